@@ -1,0 +1,6 @@
+"""`python -m honeywing`."""
+
+from honeywing.cli.main import main
+
+if __name__ == "__main__":
+    main()

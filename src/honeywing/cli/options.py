@@ -1,0 +1,35 @@
+"""Flags and value types that several commands share."""
+
+import math
+from pathlib import Path
+
+import click
+import msgspec
+
+
+class Number(click.FloatRange):
+    """A finite number within bounds. Click's own range lets NaN and infinity through."""
+
+    name = "number"
+
+    def convert(self, value: object, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number = float(super().convert(value, param, ctx))
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+POSITIVE = Number(min=0, min_open=True)
+NOT_NEGATIVE = Number(min=0)
+
+state_option = click.option(
+    "--state", required=True, metavar="DIR", type=click.Path(file_okay=False, path_type=Path), help="The state folder."
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document and nothing else.")
+
+
+def echo_json(document: object) -> None:
+    """Print a document on standard output, in ASCII, so that no visitor's text can act on a terminal."""
+    import json
+
+    click.echo(json.dumps(msgspec.to_builtins(document), indent=2, allow_nan=False))

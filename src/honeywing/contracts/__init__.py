@@ -1,0 +1,1 @@
+"""Menus and their audit: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""The honeypot: looks like a drone, runs nothing."""

@@ -1,0 +1,1 @@
+"""The on-board process: journal, uplink and relay."""

@@ -1,0 +1,1 @@
+"""Airspace, simulation, evaluation, the paper's experiments and the demo."""

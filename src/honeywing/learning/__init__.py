@@ -1,0 +1,1 @@
+"""Menus without known types."""

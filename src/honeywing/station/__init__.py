@@ -1,0 +1,1 @@
+"""The ground station: rounds, ledger, store, API, console and exports."""

@@ -1,0 +1,18 @@
+"""Keeping a visitor's text as text."""
+
+
+def decode(data: bytes) -> str:
+    """Read a visitor's bytes as UTF-8, writing each byte that is not as `\\xNN`."""
+    return data.decode("utf-8", "backslashreplace")
+
+
+def printable(text: str, limit: int | None = None) -> str:
+    """Spell out all that a terminal or a page would act on (controls, line breaks, direction marks).
+
+    A text longer than `limit` is cut, and ends in an ellipsis.
+    """
+    if limit is not None and len(text) > limit:
+        text = text[: limit - 1] + "…"
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode("ascii") for c in text)

@@ -1,0 +1,1 @@
+"""Visits, their steps, signatures, matching and log readers."""

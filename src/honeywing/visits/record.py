@@ -1,0 +1,68 @@
+"""The one record of a visit, whatever its protocol. Times are seconds since the epoch, UTC."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+# What one visit may hold. Whoever builds a visit keeps to these, and counts the rest in `Visit.dropped`.
+MAX_COMMANDS = 1000
+MAX_CREDENTIALS = 100
+MAX_FILES = 100
+MAX_COMMAND_CHARS = 16384
+MAX_OUTPUT_CHARS = 512
+MAX_FIELD_CHARS = 1024  # a user name, password, file name or URL
+MAX_VISIT_CHARS = 131072  # all of a visit's text together
+
+Transport = Literal["tcp", "udp"]
+
+
+class Credential(Struct, frozen=True, omit_defaults=True, gc=False):
+    """One attempt to log in."""
+
+    at: float
+    username: str
+    password: str
+    accepted: bool = False
+
+
+class Command(Struct, frozen=True, omit_defaults=True, gc=False):
+    """One thing that the visitor said: a shell line, an FTP line, or a flight command spelt out as `NAME arg ...`."""
+
+    at: float
+    text: str
+    output: str = ""  # the start of the answer, for the transcript
+
+
+class File(Struct, frozen=True, omit_defaults=True, gc=False):
+    """A file that the visitor uploaded (it has a hash) or asked the device to fetch (it has a URL)."""
+
+    at: float
+    name: str = ""
+    url: str = ""
+    sha256: str = ""
+    size: int = 0
+
+
+class Visit(Struct, kw_only=True, omit_defaults=True):
+    """One visitor's stay on one service. While it is open, `ended` is None and its lists only grow."""
+
+    id: str  # unique for its sensor, at most 64 characters
+    protocol: str  # telnet, ssh, ftp, at, navdata, config, video, discovery, mavlink, ...
+    src_ip: str
+    started: float
+    src_port: int = 0
+    dst_ip: str = ""
+    dst_port: int = 0
+    transport: Transport = "tcp"
+    sensor: str = ""  # the drone's name, or the sensor of an imported log
+    ended: float | None = None
+    credentials: list[Credential] = []  # noqa: RUF012 - msgspec copies an empty default
+    commands: list[Command] = []  # noqa: RUF012
+    files: list[File] = []  # noqa: RUF012
+    dropped: int = 0  # events that the limits above left out
+
+    @property
+    def last_seen(self) -> float:
+        """The time of the latest thing known of the visit."""
+        events = (*self.credentials[-1:], *self.commands[-1:], *self.files[-1:])
+        return max(self.started, self.ended or self.started, *(event.at for event in events))

@@ -1,0 +1,1 @@
+"""The messages of a round, and a drone's choice of item."""
