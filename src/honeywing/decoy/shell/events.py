@@ -1,0 +1,36 @@
+"""What a terminal reports. All text is the visitor's, read by `text.decode`."""
+
+from msgspec import Struct
+
+
+class Typed(Struct, frozen=True, gc=False):
+    """A whole command as typed, before it runs; also one that is malformed, or that never got its turn or its end."""
+
+    text: str
+
+
+class Answered(Struct, frozen=True, gc=False):
+    """The start of what the latest `Typed` printed, once it is over. A silent command has none."""
+
+    text: str
+
+
+class Download(Struct, frozen=True, gc=False):
+    """An address that a command would have dialled: http://, https://, ftp://, tftp://, tcp:// or udp://."""
+
+    url: str
+    name: str = ""  # the file that it was to be saved as
+
+
+class Wrote(Struct, frozen=True, gc=False):
+    """A file of the visitor's making, when it is run, replaced or removed, or else when the visit ends."""
+
+    path: str
+    content: bytes
+
+
+class Ended(Struct, frozen=True, gc=False):
+    """The shell has gone: send the rest of the screen, and hang up."""
+
+
+Event = Typed | Answered | Download | Wrote | Ended

@@ -1,0 +1,73 @@
+"""What the shell is told about the device that it imitates."""
+
+from collections.abc import Callable
+from random import Random
+
+from msgspec import Struct
+
+
+class Task(Struct, frozen=True):
+    """A line of `ps`. A kernel thread's command is in brackets."""
+
+    pid: int
+    command: str
+    size_kb: int = 0
+    state: str = "S"
+    user: str = "root"
+
+
+class Interface(Struct, frozen=True):
+    """A network interface. One without a MAC address is the loopback."""
+
+    name: str
+    address: str
+    netmask: str = "255.255.255.0"
+    mac: str = ""
+    mtu: int = 1500
+    ssid: str = ""  # of a wireless one
+
+
+class Mount(Struct, frozen=True):
+    """A mounted file system. `df` leaves out one of no size."""
+
+    device: str
+    path: str
+    kind: str
+    options: str = "rw"
+    size_kb: int = 0
+    used_kb: int = 0
+    available_kb: int = 0
+
+
+class Port(Struct, frozen=True):
+    """A listening socket, for `netstat`."""
+
+    transport: str  # tcp or udp
+    number: int
+    pid: int = 0
+
+
+class Machine(Struct, frozen=True, kw_only=True):
+    """One installation's identity. All terminals share it, and none changes it."""
+
+    clock: Callable[[], float]  # seconds since the epoch
+    rng: Random
+    booted: float  # by that clock
+    hostname: str
+    release: str  # uname -r
+    version: str  # uname -v
+    architecture: str  # uname -m
+    busybox: str  # what follows "BusyBox " in banners, such as "v1.14.0 ()"
+    prompt: str = "# "  # PS1; \w, \h, \u and \$ are filled in
+    home: str = "/"  # where a visit starts
+    missing: frozenset[str] = frozenset()  # applets that this device lacks
+    memory_kb: int = 118_000
+    tasks: tuple[Task, ...] = ()  # without the visitor's own
+    interfaces: tuple[Interface, ...] = ()
+    mounts: tuple[Mount, ...] = ()
+    ports: tuple[Port, ...] = ()
+    kernel_log: str = ""  # dmesg
+
+    @property
+    def uptime(self) -> float:
+        return max(0.0, self.clock() - self.booted)
