@@ -1,0 +1,123 @@
+"""A visit as the events that Cowrie would log, whole or as it grows.
+
+What Cowrie has no field for (`transport`, `output`, `size`, `dropped`) goes in extra keys, which its tools ignore and
+our reader takes back.
+"""
+
+import heapq
+import json
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+
+from msgspec import Struct
+
+from honeywing.text import printable
+from honeywing.visits.record import Command, Credential, File, Visit
+
+LATEST_TIME = 253402300799.0  # the end of the year 9999, past which there is no ISO time
+
+Event = dict[str, str | int | float]
+
+
+class Progress(Struct, frozen=True):
+    """How much of a visit has been written as events. The default is nothing."""
+
+    connected: bool = False
+    credentials: int = 0
+    commands: int = 0
+    files: int = 0
+    closed: bool = False
+
+    @classmethod
+    def of(cls, visit: Visit) -> "Progress":
+        """The progress once all of `events_of(visit)` is written."""
+        return cls(True, len(visit.credentials), len(visit.commands), len(visit.files), visit.ended is not None)
+
+
+_NOTHING = Progress()
+
+
+def events_of(visit: Visit, after: Progress = _NOTHING) -> Iterator[Event]:
+    """The events of a visit that come after `after`, in time order."""
+    if not after.connected:
+        yield _connect(visit)
+    actions: Iterable[Credential | Command | File] = heapq.merge(
+        visit.credentials[after.credentials :],
+        visit.commands[after.commands :],
+        visit.files[after.files :],
+        key=lambda action: moment(action.at),
+    )
+    for action in actions:
+        if isinstance(action, Credential):
+            yield _login(visit, action)
+        elif isinstance(action, Command):
+            yield _command(visit, action)
+        else:
+            yield _file(visit, action)
+    if visit.ended is not None and not after.closed:
+        yield _closed(visit, visit.ended)
+
+
+def lines_of(visit: Visit, after: Progress = _NOTHING) -> bytes:
+    """The same events as JSON lines, in ASCII, so that no visitor's text can act on a terminal."""
+    return "".join(json.dumps(event, separators=(",", ":")) + "\n" for event in events_of(visit, after)).encode()
+
+
+def moment(at: float) -> datetime:
+    """A time in UTC, to the microsecond. That of a wild clock becomes the nearest that a date can show."""
+    return datetime.fromtimestamp(min(max(0.0, at), LATEST_TIME), UTC)
+
+
+def timestamp(at: float) -> str:
+    """A time as Cowrie writes it: `2026-12-21T10:22:08.508730Z`."""
+    return moment(at).isoformat(timespec="microseconds").removesuffix("+00:00") + "Z"
+
+
+def _event(visit: Visit, name: str, at: float, message: str, fields: Event, **unless_empty: str | int) -> Event:
+    return {
+        "eventid": f"cowrie.{name}",
+        **fields,
+        **{key: value for key, value in unless_empty.items() if value},
+        "message": printable(message),
+        "sensor": visit.sensor,
+        "timestamp": timestamp(at),
+        "src_ip": visit.src_ip,
+        "session": visit.id,
+        "protocol": visit.protocol,
+    }
+
+
+def _connect(visit: Visit) -> Event:
+    source, target = f"{visit.src_ip}:{visit.src_port}", f"{visit.dst_ip}:{visit.dst_port}"
+    message = f"New connection: {source} ({target}) [session: {visit.id}]"
+    fields: Event = {"src_port": visit.src_port, "dst_ip": visit.dst_ip, "dst_port": visit.dst_port}
+    return _event(
+        visit, "session.connect", visit.started, message, fields, transport=visit.transport, dropped=visit.dropped
+    )
+
+
+def _login(visit: Visit, credential: Credential) -> Event:
+    name, result = ("login.success", "succeeded") if credential.accepted else ("login.failed", "failed")
+    message = f"login attempt [{credential.username}/{credential.password}] {result}"
+    fields: Event = {"username": credential.username, "password": credential.password}
+    return _event(visit, name, credential.at, message, fields)
+
+
+def _command(visit: Visit, command: Command) -> Event:
+    message = f"CMD: {command.text}"
+    return _event(visit, "command.input", command.at, message, {"input": command.text}, output=command.output)
+
+
+def _file(visit: Visit, file: File) -> Event:
+    if file.url:
+        fields: Event = {"url": file.url, "shasum": file.sha256}
+        message = f"Asked to download {file.url}"
+        return _event(visit, "session.file_download", file.at, message, fields, destfile=file.name, size=file.size)
+    fields = {"filename": file.name, "shasum": file.sha256}
+    return _event(visit, "session.file_upload", file.at, f'Uploaded file "{file.name}"', fields, size=file.size)
+
+
+def _closed(visit: Visit, ended: float) -> Event:
+    duration = max(0.0, (moment(ended) - moment(visit.started)).total_seconds())
+    message = f"Connection lost after {duration:.1f} seconds"
+    return _event(visit, "session.closed", ended, message, {"duration": duration}, dropped=visit.dropped)

@@ -1,0 +1,140 @@
+"""Finding the JSON objects in a log: one a line, in arrays, indented or run together, with damage between them."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import msgspec
+
+MAX_RECORD_CHARS = 1 << 20
+MAX_DEPTH = 16
+
+Record = dict[str, Any]
+
+NOT_JSON = "not a JSON object"
+MALFORMED = "malformed JSON"
+CUT_OFF = "cut off"
+TOO_LONG = f"longer than {MAX_RECORD_CHARS >> 20} MiB"
+
+# Between objects: the punctuation of arrays, the marks of files joined by `cat`, and the zeros that a power cut leaves.
+_BETWEEN = re.compile(r"[\s\[\],\ufeff\0\x1a\x1e]*+")
+_TO_BRACE = re.compile(r'(?:[^"{}]++|"(?:[^"\\\n]++|\\.)*+")*+')
+_NEXT_LINE = re.compile(r"\n")
+_NEXT_OBJECT = re.compile(r'\n|\{ ?"')
+_ARRAY = re.compile(r"[\s\ufeff]*+\[")
+
+_decode = msgspec.json.Decoder(Record).decode
+
+
+class Records:
+    """Yields (line, object), or (line, cause) for what is none, from a window on the text of a bounded size."""
+
+    def __init__(self, chunks: Iterator[str]) -> None:
+        self._chunks = chunks
+        self._text = ""
+        self._at = 0
+        self._more = True
+        self.line = 1
+        self._fill()
+        self.is_array = bool(_ARRAY.match(self._text))
+
+    def __iter__(self) -> Iterator[tuple[int, Record | str]]:
+        while self._find_start():
+            line = self.line
+            if self._text[self._at] != "{":
+                # The rest of a line of plain text may be a visitor's, so it is not searched for objects.
+                self._skip_to(_NEXT_OBJECT if self.is_array else _NEXT_LINE)
+                yield line, NOT_JSON
+                continue
+            record = self._whole_line() or self._object()
+            if isinstance(record, str):
+                self._skip_to(_NEXT_OBJECT)
+            yield line, record
+
+    def _fill(self) -> None:
+        """Have more than a record's length ahead, so that no record ends beyond the window."""
+        ahead = len(self._text) - self._at
+        if ahead > MAX_RECORD_CHARS or not self._more:
+            return
+        pieces = [self._text[self._at :]]
+        while self._more and ahead <= 2 * MAX_RECORD_CHARS:
+            chunk = next(self._chunks, None)
+            self._more = chunk is not None
+            pieces.append(chunk or "")
+            ahead += len(pieces[-1])
+        self._text, self._at = "".join(pieces), 0
+
+    def _move(self, to: int) -> None:
+        self.line += self._text.count("\n", self._at, to)
+        self._at = to
+
+    def _find_start(self) -> bool:
+        while True:
+            self._move(_end_of(_BETWEEN, self._text, self._at, len(self._text)))
+            found = self._at < len(self._text)
+            if not found and not self._more:
+                return False
+            self._fill()
+            if found:
+                return True
+
+    def _skip_to(self, pattern: re.Pattern[str]) -> None:
+        while not (found := pattern.search(self._text, self._at + 1)) and self._more:
+            self._at = len(self._text) - 3  # a match may straddle the window's edge
+            self._fill()
+        self._move(found.start() if found else len(self._text))
+
+    def _whole_line(self) -> Record | None:
+        """The usual case, at the decoder's full speed: a clean object that fills its line."""
+        if self.is_array or (self._at and self._text[self._at - 1] != "\n"):
+            return None
+        end = self._text.find("\n", self._at, self._at + MAX_RECORD_CHARS)
+        if end < 0:
+            return None
+        try:
+            record = _decode(self._text[self._at : end])
+        except (msgspec.DecodeError, UnicodeError, RecursionError):
+            return None
+        if record:
+            self._at = end
+        return record
+
+    def _object(self) -> Record | str:
+        end = self._closing_brace()
+        if isinstance(end, str):
+            return end
+        try:
+            record = _decode_leniently(self._text[self._at : end])
+        except (ValueError, RecursionError):
+            return MALFORMED
+        self._move(end)
+        return record
+
+    def _closing_brace(self) -> int | str:
+        """Where the object that starts here ends, or why it does not."""
+        text, at, depth = self._text, self._at + 1, 1
+        limit = min(len(text), self._at + MAX_RECORD_CHARS)
+        while 0 < depth <= MAX_DEPTH:
+            at = _end_of(_TO_BRACE, text, at, limit)
+            if at == limit or text[at] == '"':
+                return TOO_LONG if limit < len(text) and text.find("\n", at, limit) < 0 else CUT_OFF
+            if text[at - 1 : at + 1] == "\n{":  # the next record
+                return CUT_OFF
+            depth += 1 if text[at] == "{" else -1
+            at += 1
+        return MALFORMED if depth else at
+
+
+def _end_of(pattern: re.Pattern[str], text: str, start: int, limit: int) -> int:
+    match = pattern.match(text, start, limit)
+    return match.end() if match else start
+
+
+def _decode_leniently(text: str) -> Record:
+    """Python's own decoder takes what Python's encoder writes and JSON forbids: lone surrogates and NaN."""
+    try:
+        return _decode(text)
+    except (msgspec.DecodeError, UnicodeError):
+        record: Record = json.loads(text, strict=False)
+        return record
