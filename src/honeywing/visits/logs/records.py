@@ -22,7 +22,8 @@ _BETWEEN = re.compile(r"[\s\[\],\ufeff\0\x1a\x1e]*+")
 _TO_BRACE = re.compile(r'(?:[^"{}]++|"(?:[^"\\\n]++|\\.)*+")*+')
 _NEXT_LINE = re.compile(r"\n")
 _NEXT_OBJECT = re.compile(r'\n|\{ ?"')
-_ARRAY = re.compile(r"[\s\ufeff]*+\[")
+_NEXT_INDENTED = re.compile(r"\{\n|\n\{")
+_ARRAY = re.compile(r"[\s\ufeff]*+\[\s*+\{")
 
 _decode = msgspec.json.Decoder(Record).decode
 
@@ -49,7 +50,8 @@ class Records:
                 continue
             record = self._whole_line() or self._object()
             if isinstance(record, str):
-                self._skip_to(_NEXT_OBJECT)
+                indented = self._text.startswith(("{\n ", "{\n\t"), self._at)
+                self._skip_to(_NEXT_INDENTED if indented else _NEXT_OBJECT)
             yield line, record
 
     def _fill(self) -> None:

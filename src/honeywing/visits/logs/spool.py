@@ -1,10 +1,11 @@
 """Gathering events into visits with flat memory, whatever their order and however many visits never close.
 
-Events are gathered in a window of bounded size, which is emptied into a temporary database. Sorting there brings the
-parts of each visit together, and then the visits into time order.
+Events are gathered in a window of bounded size, from which the quietest visits spill into a temporary database.
+Sorting there brings the parts of each visit together, and then the visits into time order.
 """
 
 import sqlite3
+from collections import OrderedDict
 from collections.abc import Iterator
 
 import msgspec
@@ -12,8 +13,7 @@ import msgspec
 from honeywing.visits.logs.parts import Draft, join, same_visit
 from honeywing.visits.record import Visit
 
-MAX_WINDOW_EVENTS = 10_000
-MAX_WINDOW_CHARS = 2 << 20
+MAX_WINDOW_BYTES = 2 << 20
 CACHE_KIB = 1024
 DEFAULT_PROTOCOL = "ssh"  # for a visit of an old Cowrie whose `connect` is missing
 
@@ -25,9 +25,9 @@ class Spool:
     """Takes parts with `add`, joins them with `finish`, and then gives `visits`."""
 
     def __init__(self) -> None:
-        self._window: dict[tuple[str, str], Draft] = {}
+        self._window: OrderedDict[tuple[str, str], Draft] = OrderedDict()
         self._opened: set[tuple[str, str]] = set()
-        self._events = self._chars = 0
+        self._weight = 0
         # With no name, SQLite makes a private file that vanishes with the process, however that ends.
         self._db = sqlite3.connect("", check_same_thread=False)
         self._db.executescript(f"""
@@ -41,30 +41,24 @@ class Spool:
     def add(self, part: Visit, opens: bool) -> None:
         """Take one event's part. A visit that `opens` again is a second copy, so it is joined and not appended."""
         key = (part.sensor, part.id)
-        draft = self._window.get(key)
-        if draft and ((opens and key in self._opened) or not same_visit(draft.visit, part)):
-            self._db.execute("INSERT INTO parts VALUES (?, ?, ?, ?)", _row(draft.finish()))
-            self._opened.discard(key)
-            draft = None
-        if draft:
-            self._chars -= draft.chars
+        if key in self._window and ((opens and key in self._opened) or not same_visit(self._window[key].visit, part)):
+            self._spill(key)
+        if draft := self._window.get(key):
+            self._window.move_to_end(key)
+            self._weight -= _weight(draft)
             draft.add(part)
         else:
             draft = self._window[key] = Draft(part)
         if opens:
             self._opened.add(key)
-        self._chars += draft.chars
-        self._events += 1
-        if self._events >= MAX_WINDOW_EVENTS or self._chars >= MAX_WINDOW_CHARS:
-            self.flush()
+        self._weight += _weight(draft)
+        while self._weight > MAX_WINDOW_BYTES:
+            self._spill(next(iter(self._window)))
 
     def flush(self) -> None:
-        """Empty the window. Called between files too, since the next may repeat events of this one."""
-        rows = (_row(draft.finish()) for draft in self._window.values())
-        self._db.executemany("INSERT INTO parts VALUES (?, ?, ?, ?)", rows)
-        self._window.clear()
-        self._opened.clear()
-        self._events = self._chars = 0
+        """Empty the window between files, since the next may repeat events of this one."""
+        for key in list(self._window):
+            self._spill(key)
 
     def finish(self) -> int:
         """Join the parts, and count the visits."""
@@ -80,6 +74,12 @@ class Spool:
     def close(self) -> None:
         self._db.close()
 
+    def _spill(self, key: tuple[str, str]) -> None:
+        draft = self._window.pop(key)
+        self._opened.discard(key)
+        self._weight -= _weight(draft)
+        self._db.execute("INSERT INTO parts VALUES (?, ?, ?, ?)", _row(draft.finish()))
+
     def _joined(self) -> Iterator[Visit]:
         visit = None
         for (body,) in self._db.execute("SELECT body FROM parts ORDER BY sensor, id, started, rowid"):
@@ -92,6 +92,12 @@ class Spool:
             visit = part
         if visit:
             yield visit
+
+
+def _weight(draft: Draft) -> int:
+    """Roughly the memory that a draft takes."""
+    visit = draft.visit
+    return 1000 + 200 * (len(visit.credentials) + len(visit.commands) + len(visit.files)) + draft.chars
 
 
 def _row(visit: Visit) -> tuple[str, str, float, bytes]:
