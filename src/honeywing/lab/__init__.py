@@ -1,1 +1,1 @@
-"""Airspace, simulation, evaluation, the paper's experiments and the demo."""
+"""Experiments on the live code: the airspace, simulations, sweeps, evaluation and the paper's figures."""

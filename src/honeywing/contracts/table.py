@@ -1,0 +1,181 @@
+"""A table of types: columns found by name, with units in their headers, and numbers as any country writes them."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from honeywing.contracts.cells import Cell, Row, Sheet, read_sheets
+from honeywing.contracts.model import Types, fault
+from honeywing.contracts.numerals import decimal_mark, parse_number
+from honeywing.errors import InputError
+from honeywing.text import printable
+
+# How far down a sheet the header may stand.
+MAX_TITLE_ROWS = 100
+
+_ALIASES = {
+    "name": ("name", "type", "type name", "drone", "label", "id"),
+    "cost": ("cost", "unit cost", "marginal cost"),
+    "delay": ("delay", "latency"),
+    "count": ("count", "drones", "number", "number of drones", "quantity", "n"),
+    "size": ("size",),
+    "reward": ("reward",),
+}
+_SECONDS = {
+    **dict.fromkeys(("", "s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e3),
+    **dict.fromkeys(("us", "μs", "microsecond", "microseconds"), 1e6),
+    **dict.fromkeys(("min", "minute", "minutes"), 1 / 60),
+}
+_BYTES = {
+    "b": 1.0,
+    "byte": 1.0,
+    "bytes": 1.0,
+    "bit": 1 / 8,
+    "bits": 1 / 8,
+    "kb": 1e3,
+    "kib": 1024.0,
+    "mb": 1e6,
+    "mib": 1024.0**2,
+}
+_TOTALS = ("total", "totals", "sum", "grand total")
+
+
+@dataclass(frozen=True)
+class _Column:
+    place: int
+    unit: str
+
+
+def read_types(path: Path) -> Types:
+    """The types in a CSV, TSV or xlsx file with the columns `cost` and `delay`, and optionally `name` and `count`."""
+    return read_table(path)[0]
+
+
+def read_table(path: Path, extra: tuple[str, ...] = ()) -> tuple[Types, dict[str, list[float]]]:
+    """The types, and further columns of numbers that must be there too."""
+    needed = ("cost", "delay", *extra)
+    sheet, start, columns = _find_header(path, needed)
+    rows = [row for row in sheet.rows[start + 1 :] if _is_type(row, sheet.rows[start], columns)]
+    if not rows:
+        raise InputError(f"{sheet.place(sheet.rows[start])}: no types below the header")
+    for row in rows:
+        if sheet.separator and any(cell != "" for cell in row.cells[len(sheet.rows[start].cells) :]):
+            hint = "; put a number with a comma in quotes" if sheet.separator == "," else ""
+            raise InputError(f"{sheet.place(row)}: more cells than the header has{hint}")
+    numeric = {name: columns[name] for name in (*needed, "count") if name in columns}
+    mark = decimal_mark((row.cell(column.place) for row in rows for column in numeric.values()), sheet.separator)
+    values = {name: _numbers(sheet, rows, name, column, mark) for name, column in numeric.items()}
+    names = [_name(row.cell(columns["name"].place)) if "name" in columns else "" for row in rows]
+    names = [name or str(place) for place, name in enumerate(names, 1)]
+    return Types.of(values["cost"], values["delay"], values.get("count"), names), values
+
+
+def _find_header(path: Path, needed: tuple[str, ...]) -> tuple[Sheet, int, dict[str, _Column]]:
+    """The first reading of the file with a row that names every needed column."""
+    nearest = f"{path}: no header with the columns {' and '.join(needed)}"
+    most = 0
+    for sheet in read_sheets(path):
+        for start, row in enumerate(sheet.rows[:MAX_TITLE_ROWS]):
+            found = {name: _candidates(row, name) for name in ("name", "count", *needed)}
+            missing = [name for name in needed if not found[name]]
+            if not missing and not _is_title(sheet, start, needed):
+                return sheet, start, {name: _only(sheet, row, name, each) for name, each in found.items() if each}
+            if missing and len(needed) - len(missing) > most:
+                most = len(needed) - len(missing)
+                nearest = f"{sheet.place(row)}: the header has no column {missing[0]}"
+    raise InputError(nearest)
+
+
+def _is_title(sheet: Sheet, start: int, needed: tuple[str, ...]) -> bool:
+    """Whether a row such as `Cost, delay and count of our fleet` only looks like the header, which is further down."""
+    own = sheet.rows[start]
+    below = (row for row in sheet.rows[start + 1 : MAX_TITLE_ROWS] if row.cells != own.cells)
+    return any(all(_candidates(row, name) for name in needed) for row in below)
+
+
+def _candidates(row: Row, name: str) -> list[_Column]:
+    """The columns that match best: by the earliest alias, and without a unit before with one."""
+    titles = [_words(cell) for cell in row.cells]
+    for alias in _ALIASES[name]:
+        exact = [_Column(place, "") for place, title in enumerate(titles) if title in (alias, f"{alias}s")]
+        if matches := exact or list(_with_units(row, titles, alias, name)):
+            return matches
+    return []
+
+
+def _with_units(row: Row, titles: list[str], alias: str, name: str) -> Iterator[_Column]:
+    for place, title in enumerate(titles):
+        if match := re.fullmatch(rf"{alias}s? (?:in )?(.+)", title):
+            bracketed = re.search(r"[(\[].*[)\]]", str(row.cells[place]))
+            if bracketed or name in ("cost", "delay") or match[1] in ("drones", "of drones", "bytes", "units"):
+                yield _Column(place, match[1])
+
+
+def _words(cell: Cell) -> str:
+    """A header in lower-case words: `Cost (€/kB)` and `costPerKB` both become `cost per kb`."""
+    text = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-zA-Z])", " ", unicodedata.normalize("NFKC", str(cell)))
+    return " ".join(re.findall(r"[^\W_]+", text.casefold().replace("/", " per ")))
+
+
+def _only(sheet: Sheet, row: Row, name: str, candidates: list[_Column]) -> _Column:
+    if len(candidates) > 1:
+        first, second = (column.place + 1 for column in candidates[:2])
+        raise InputError(f"{sheet.place(row)}: columns {first} and {second} could both be {name}; rename one")
+    return candidates[0]
+
+
+def _is_type(row: Row, header: Row, columns: dict[str, _Column]) -> bool:
+    """Whether a row is a type, and not a comment, a rule, the header again, or a line of totals."""
+    first = next(str(cell) for cell in row.cells if cell != "")
+    if row.cells == header.cells or all(re.fullmatch(r"[-=:+ ]{3,}|", str(cell)) for cell in row.cells):
+        return False
+    if _words(first) in _TOTALS:
+        return False
+    has_numbers = all(re.match(r"\W*\d", str(row.cell(columns[name].place))) for name in ("cost", "delay"))
+    return not first.startswith("#") or (has_numbers and not first.startswith("# ") and "name" in columns)
+
+
+def _name(cell: Cell) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else cell
+
+
+def _numbers(sheet: Sheet, rows: list[Row], name: str, column: _Column, mark: str | None) -> list[float]:
+    divisor = _divisor(name, column.unit)
+    if divisor is None:
+        raise InputError(f"{sheet.source}: the unit '{column.unit}' of {name} is not known; use s or ms")
+    values = []
+    for row in rows:
+        cell = row.cell(column.place)
+        try:
+            values.append(_value(cell, name, divisor, mark))
+        except ValueError as error:
+            shown = f": '{printable(_name(cell), 40)}'" if cell != "" else ""
+            raise InputError(f"{sheet.place(row)}: {name} {error}{shown}") from None
+    return values
+
+
+def _value(cell: Cell, name: str, divisor: float, mark: str | None) -> float:
+    if cell == "":
+        raise ValueError("is missing")
+    if isinstance(cell, str) and name == "delay" and (match := re.fullmatch(r"(.*\d)\s*([^\W\d]+)", cell)):
+        unit = _words(match[2])
+        if unit in _SECONDS:
+            cell, divisor = match[1], _SECONDS[unit]
+    value = (parse_number(cell, mark) if isinstance(cell, str) else cell) / divisor
+    if cause := fault(value, positive=name == "delay"):
+        raise ValueError(cause)
+    return value
+
+
+def _divisor(name: str, unit: str) -> float | None:
+    """What turns a column into seconds, bytes, or cost per byte. None for a unit of time that is not known."""
+    words = unit.split()
+    if name == "delay":
+        return next((_SECONDS[word] for word in words or [""] if word in _SECONDS), None)
+    if name == "cost" and "per" in words:
+        amount, per = re.findall(r"^(\d*) ?(\w*)", " ".join(words[words.index("per") + 1 :]))[0]
+        return (int(amount or 1) or 1) * _BYTES.get(per, 1.0)
+    return 1 / _BYTES.get(unit, 1.0) if name == "size" else 1.0
