@@ -6,6 +6,9 @@ from pathlib import Path
 import click
 import msgspec
 
+from honeywing.errors import InputError
+from honeywing.wire.address import Address, parse_address
+
 
 class Number(click.FloatRange):
     """A finite number within bounds. Click's own range lets NaN and infinity through."""
@@ -33,3 +36,24 @@ def echo_json(document: object) -> None:
     import json
 
     click.echo(json.dumps(msgspec.to_builtins(document), indent=2, allow_nan=False))
+
+
+class HostPort(click.ParamType):
+    name = "host:port"
+
+    def convert(self, value: object, param: click.Parameter | None, ctx: click.Context | None) -> Address:
+        try:
+            return value if isinstance(value, Address) else parse_address(str(value))
+        except InputError as error:
+            self.fail(str(error), param, ctx)
+
+
+log_format_option = click.option(
+    "--log-format", type=click.Choice(["text", "json"]), default="text", help="Of the log."
+)
+log_level_option = click.option(
+    "--log-level",
+    type=click.Choice(["debug", "info", "warning", "error"]),
+    default="info",
+    help="The least that is logged.",
+)

@@ -66,3 +66,23 @@ class Visit(Struct, kw_only=True, omit_defaults=True):
         """The time of the latest thing known of the visit."""
         events = (*self.credentials[-1:], *self.commands[-1:], *self.files[-1:])
         return max(self.started, self.ended or self.started, *(event.at for event in events))
+
+
+def text_size(visit: Visit) -> int:
+    """The characters of a visit that count toward `MAX_VISIT_CHARS`."""
+    return (
+        sum(len(each.username) + len(each.password) for each in visit.credentials)
+        + sum(len(each.text) + len(each.output) for each in visit.commands)
+        + sum(len(each.name) + len(each.url) + len(each.sha256) for each in visit.files)
+    )
+
+
+def is_oversized(visit: Visit) -> bool:
+    """Whether a visit is past the limits. Its text gets some slack: builders check the total before they add to it."""
+    return (
+        len(visit.commands) > MAX_COMMANDS
+        or len(visit.credentials) > MAX_CREDENTIALS
+        or len(visit.files) > MAX_FILES
+        or any(len(command.text) > MAX_COMMAND_CHARS for command in visit.commands)
+        or text_size(visit) > 2 * MAX_VISIT_CHARS
+    )

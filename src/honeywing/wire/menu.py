@@ -16,6 +16,11 @@ class Item(Struct, frozen=True, gc=False):
     reward: int
 
 
+def to_micro(amount: float) -> int:
+    """Whole millionths, rounded down, so that a budget is never exceeded."""
+    return int(amount * MICRO + _TIE)
+
+
 def choose(items: Sequence[Item], cost: float, fixed_cost: float) -> int | None:
     """The index of the item that a drone wants: the most useful, the larger on a tie, or None if all would lose."""
     chosen, best = None, 0.0

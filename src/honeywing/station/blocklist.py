@@ -1,0 +1,85 @@
+"""The block list: sources that several drones have lately seen over TCP, where a sender cannot be forged."""
+
+import ipaddress
+from collections import defaultdict
+from collections.abc import Iterable
+
+import sqlalchemy as sa
+
+from honeywing.station.archive import Stored
+from honeywing.station.counting import untimely
+from honeywing.station.schema import drones, reports, signatures
+from honeywing.station.settings import Settings
+from honeywing.station.store import insert
+from honeywing.wire.messages import Blocked
+
+MAX_BLOCKED = 10_000  # past this, the entries that expire first are left out
+
+
+def report(connection: sa.Connection, drone: int, batch: Iterable[Stored], settings: Settings, now: float) -> None:
+    """Note the sources of a drone's visits."""
+    latest: dict[tuple[str, str], float] = {}
+    for stored in batch:
+        visit = stored.visit
+        if (
+            visit.transport == "tcp"
+            and not untimely(visit, now, settings.block_for)
+            and (source := _plain(visit.src_ip))
+        ):
+            key = (source, stored.signature or "")
+            latest[key] = max(latest.get(key, 0.0), min(visit.last_seen, now))
+    if latest:
+        rows = [
+            {"source": source, "drone": drone, "signature": kind, "at": at} for (source, kind), at in latest.items()
+        ]
+        statement = insert(connection, reports)
+        newer = statement.excluded.at > reports.c.at
+        update = statement.on_conflict_do_update(
+            index_elements=list(reports.primary_key), set_={"at": statement.excluded.at}, where=newer
+        )
+        connection.execute(update, rows)
+
+
+def block_list(connection: sa.Connection, settings: Settings, now: float) -> list[Blocked]:
+    """The list as it stands. Suspended and revoked drones, and visits of a muted signature, count for nothing."""
+    muted = sa.select(signatures.c.id).where(signatures.c.muted)
+    trusted = sa.select(drones.c.id).where(drones.c.status == "active")
+    counts = (reports.c.at > now - settings.block_for, reports.c.signature.not_in(muted), reports.c.drone.in_(trusted))
+    corroborated = (
+        sa.select(reports.c.source)
+        .where(*counts)
+        .group_by(reports.c.source)
+        .having(sa.func.count(reports.c.drone.distinct()) >= settings.block_after)
+    )
+    query = (
+        sa.select(reports.c.source, sa.func.max(reports.c.at))
+        .where(*counts, reports.c.source.in_(corroborated))
+        .group_by(reports.c.source, reports.c.drone)
+    )
+    times: defaultdict[str, list[float]] = defaultdict(list)
+    for source, at in connection.execute(query):
+        times[source].append(at)
+    allowed = [ipaddress.ip_network(network) for network in settings.allow]
+    # An entry lasts as long as enough drones' reports do, so one drone alone cannot keep it alive.
+    blocked = [
+        Blocked(source, sorted(seen)[-settings.block_after] + settings.block_for)
+        for source, seen in times.items()
+        if not any(ipaddress.ip_address(source) in network for network in allowed)
+    ]
+    blocked.sort(key=lambda entry: -entry.expires)
+    return sorted(blocked[:MAX_BLOCKED], key=lambda entry: entry.source)
+
+
+def forget_expired(connection: sa.Connection, settings: Settings, now: float) -> None:
+    connection.execute(reports.delete().where(reports.c.at <= now - settings.block_for))
+
+
+def _plain(text: str) -> str | None:
+    """One spelling for each address, so that none slips past the allow list; None for what no host can have."""
+    try:
+        address = ipaddress.ip_address(text.partition("%")[0])
+    except ValueError:
+        return None
+    if isinstance(address, ipaddress.IPv6Address) and address.ipv4_mapped:
+        address = address.ipv4_mapped
+    return None if address.is_unspecified or address.is_multicast else str(address)

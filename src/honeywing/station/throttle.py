@@ -1,0 +1,26 @@
+"""Rate limits, kept by each station for itself."""
+
+from collections.abc import Hashable
+
+from honeywing.station.refusals import Refused
+
+MAX_KEYS = 20_000  # past this, the key that has been quiet longest is forgotten
+
+
+class Throttle:
+    """A token bucket for each key: `burst` requests at once, then `rate` a second."""
+
+    def __init__(self, what: str, rate: float, burst: float) -> None:
+        self._what = what
+        self._rate = rate
+        self._burst = burst
+        self._buckets: dict[Hashable, tuple[float, float]] = {}
+
+    def take(self, key: Hashable, now: float) -> None:
+        tokens, then = self._buckets.pop(key, (self._burst, now))
+        tokens = min(self._burst, tokens + max(0.0, now - then) * self._rate)
+        if len(self._buckets) >= MAX_KEYS:
+            del self._buckets[next(iter(self._buckets))]
+        self._buckets[key] = (tokens - 1 if tokens >= 1 else tokens, now)
+        if tokens < 1:
+            raise Refused(429, f"too many {self._what}: the limit is {self._rate:g} a second")
