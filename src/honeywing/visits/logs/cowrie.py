@@ -34,7 +34,7 @@ def part_of(event: Record) -> Visit:
 
 def _protocol(event: Record) -> str:
     """Old logs name none, but Twisted's `system` or the port gives Telnet away."""
-    if named := fields.name(event.get("protocol"), fields.MAX_PROTOCOL_CHARS):
+    if named := fields.name(event.get("protocol")):
         return named
     if "Telnet" in fields.text(event.get("system")):
         return "telnet"

@@ -5,12 +5,11 @@ import math
 from datetime import UTC, datetime
 
 from honeywing.text import printable
-from honeywing.visits.cowrie import LATEST_TIME
 from honeywing.visits.logs.source import valid_unicode
 from honeywing.visits.record import MAX_FIELD_CHARS
 
-MAX_NAME_CHARS = 64  # an id, a sensor or an address
-MAX_PROTOCOL_CHARS = 32
+MAX_NAME_CHARS = 64  # an id, a sensor, a protocol or an address
+MAX_TIME = 1e11  # the year 5138; a larger number counts milliseconds
 MAX_COUNT = 1 << 53
 
 
@@ -25,10 +24,10 @@ def text(value: object, limit: int = MAX_FIELD_CHARS) -> str:
     return str(value)[:limit] if isinstance(value, int | float) else ""
 
 
-def name(value: object, limit: int = MAX_NAME_CHARS) -> str:
+def name(value: object) -> str:
     """A name that visits are stored under: printable and short. Long names that differ still do once cut."""
     whole = printable(value.strip()) if isinstance(value, str) else text(value)
-    return whole if len(whole) <= limit else f"{whole[: limit - 13]}~{digest(whole)}"
+    return whole if len(whole) <= MAX_NAME_CHARS else f"{whole[: MAX_NAME_CHARS - 13]}~{digest(whole)}"
 
 
 def digest(*parts: object) -> str:
@@ -60,9 +59,9 @@ def port(value: object) -> int:
 def time(value: object) -> float:
     """An ISO time, in UTC unless it says otherwise, or seconds or milliseconds since the epoch."""
     at = _iso_time(value) if isinstance(value, str) else None
-    if at is None and (at := number(value)) is not None and at > LATEST_TIME:
+    if at is None and (at := number(value)) is not None and at >= MAX_TIME:
         at /= 1000
-    if at is None or not 0 <= at <= LATEST_TIME:
+    if at is None or not 0 <= at < MAX_TIME:
         raise UnusableEventError("an event with no readable time (expected the form 2026-12-21T10:22:08Z)")
     return at
 

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
+from honeywing.visits.logs import fields
 from honeywing.visits.record import (
     MAX_COMMANDS,
     MAX_CREDENTIALS,
@@ -33,6 +34,11 @@ def same_visit(one: Visit, other: Visit) -> bool:
         return True
     silence = max(one.started - other.last_seen, other.started - one.last_seen)
     return one.src_port == other.src_port and silence <= MAX_SILENCE_SECONDS
+
+
+def other_id(visit: Visit) -> str:
+    """The id for a visit whose own is taken by another visit at its sensor. It is the same at each reading."""
+    return fields.name(f"{visit.id}~{fields.digest(visit.src_ip, visit.started)}")
 
 
 def join(one: Visit, other: Visit) -> Visit:
@@ -89,7 +95,7 @@ class Draft:
         for command in part.commands:
             self._keep(self.visit.commands, command, len(command.text) + len(command.output), MAX_COMMANDS)
         for file in part.files:
-            self._keep(self.visit.files, file, len(file.name) + len(file.url), MAX_FILES)
+            self._keep(self.visit.files, file, len(file.name) + len(file.url) + len(file.sha256), MAX_FILES)
 
     def _keep(self, actions: list[Action], action: Action, chars: int, limit: int) -> None:
         if len(actions) < limit and self.chars + chars <= MAX_VISIT_CHARS:

@@ -1,0 +1,58 @@
+"""Visits as CSV, one a row, in which no cell can be a formula."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+
+from honeywing.station.exports.selection import Selection
+from honeywing.text import printable
+from honeywing.visits.cowrie import timestamp
+from honeywing.visits.record import Visit
+
+MAX_CELL_CHARS = 32_767  # Excel's limit
+
+COLUMNS = (
+    *("started", "ended", "drone", "id", "protocol", "transport", "src_ip", "src_port", "dst_ip", "dst_port"),
+    *("credentials", "commands", "files", "dropped"),
+)
+
+# Where a formula could start: at the head of a cell, and after a semicolon, at which a spreadsheet in most of Europe
+# starts a new cell whatever the quotes say.
+_FORMULA = re.compile(r'(?:^|(?<=;))(?=[ "]*+[-=+@\uff0d\uff1d\uff0b\uff20])')
+
+
+def write(selection: Selection) -> Iterator[bytes]:
+    yield _line(COLUMNS)
+    for visit in selection.visits():
+        yield _line(map(_cell, _row(visit)))
+
+
+def _row(visit: Visit) -> tuple[str | int, ...]:
+    return (
+        timestamp(visit.started),
+        "" if visit.ended is None else timestamp(visit.ended),
+        visit.sensor,
+        visit.id,
+        visit.protocol,
+        visit.transport,
+        visit.src_ip,
+        visit.src_port,
+        visit.dst_ip,
+        visit.dst_port,
+        "\n".join(f"{each.username}/{each.password}" for each in visit.credentials),
+        "\n".join(each.text for each in visit.commands),
+        "\n".join(" ".join(filter(None, (each.name, each.url, each.sha256))) for each in visit.files),
+        visit.dropped,
+    )
+
+
+def _cell(value: str | int) -> str:
+    """Tabs and line breaks are spelt out with the other controls, so that they start no cell either."""
+    return printable(_FORMULA.sub("'", printable(str(value))), MAX_CELL_CHARS)
+
+
+def _line(cells: Iterable[str]) -> bytes:
+    line = io.StringIO()
+    csv.writer(line).writerow(cells)
+    return line.getvalue().encode()
