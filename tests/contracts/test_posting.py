@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from honeywing.contracts import Terms, Types, audit, design
-from honeywing.contracts.posting import best_posting, picked, post
-from honeywing.contracts.schemes import solve
+from honeywing.contracts.posting import assign, best_posting, picked, post
+from honeywing.contracts.schemes import BASELINES, solve
 from honeywing.station.payment import settle
 from honeywing.wire.menu import MICRO, Item, choose
 from tests.contracts.fleets import PAPER_COSTS, random_fleet
@@ -111,3 +111,15 @@ def test_wide_magnitudes():
         terms = Terms(10 ** rng.uniform(-3, 9), 10 ** rng.uniform(-7, 2), 10 ** rng.uniform(0, 9))
         posted += any(item.size for item in check(best_posting(types, terms, small_items=True), types, terms))
     assert posted > 200
+
+
+@pytest.mark.parametrize("scheme", BASELINES)
+def test_assigned_items_are_the_baselines_own_in_whole_numbers(scheme):
+    for seed in range(100):
+        types, terms = random_fleet(seed)
+        menu = solve(types, terms, scheme)
+        items = [item or Item(0, 0) for item in assign(types, terms, scheme)]
+        size, reward = np.array([(item.size, item.reward / MICRO) for item in items]).T
+        assert size == pytest.approx(menu.size, abs=1)
+        assert reward[size > 0] == pytest.approx(menu.reward[size > 0], abs=types.cost.max() + 1e-6)
+        assert types.count @ reward <= terms.budget

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from honeywing.errors import InputError
-from honeywing.files import decode_text, read_bytes
+from honeywing.files import decode_text, read_bytes, sniff_encoding
 
 MAX_FILE_BYTES = 128 << 20
 MAX_UNPACKED_BYTES = 512 << 20
@@ -42,24 +42,33 @@ class Sheet:
     source: str
     separator: str
     rows: list[Row]
+    guessed_encoding: bool = False
 
     def place(self, row: Row) -> str:
         return f"{self.source}: row {row.number}"
 
 
-def read_sheets(path: Path) -> Iterator[Sheet]:
+def read_sheets(path: Path, encoding: str | None = None) -> Iterator[Sheet]:
     """Each way to read a file, for the caller to take the first with its header. The content decides, not the name."""
     data = read_bytes(path, MAX_FILE_BYTES)
     if data.startswith(_OLD_EXCEL):
         raise InputError(f"{path}: an old or password-protected Excel file; save it as xlsx or CSV")
-    return _workbook(path, data) if data.startswith(_ZIP) else _text(path, decode_text(data))
+    return _workbook(path, data) if data.startswith(_ZIP) else _text(path, data, encoding)
 
 
-def _text(path: Path, text: str) -> Iterator[Sheet]:
+def _text(path: Path, data: bytes, encoding: str | None) -> Iterator[Sheet]:
+    guessed = False
+    try:
+        data = data.decode(encoding or sniff_encoding(data)).encode()
+    except (LookupError, UnicodeError) as error:
+        if encoding:
+            raise InputError(f"{path}: cannot be read as {encoding}: {error}") from None
+        guessed = True
+    text = decode_text(data)
     declared = re.match(r'\s*"?sep=(.)', text, re.IGNORECASE)
     for separator in (declared[1],) if declared else _SEPARATORS:
         if separator in text and separator != '"':
-            yield Sheet(str(path), separator, _rows(str(path), _split(path, text, separator)))
+            yield Sheet(str(path), separator, _rows(str(path), _split(path, text, separator)), guessed)
 
 
 def _split(path: Path, text: str, separator: str) -> Iterator[tuple[int, Iterable[object]]]:

@@ -121,7 +121,7 @@ class Menu:
     @property
     def spend(self) -> float:
         """All that the station pays. A late drone is not paid."""
-        return float(self.types.count @ (self.reward * self.on_time))
+        return self._total(self.reward)
 
     @property
     def drone_utility(self) -> Floats:
@@ -142,13 +142,17 @@ class Menu:
     @property
     def surplus(self) -> float:
         """The social surplus: the station's utility and that of every drone that delivers."""
-        return self.station_utility + float(self.types.count @ (self.drone_utility * self.on_time))
+        return self.station_utility + self._total(self.drone_utility)
 
     def effectiveness(self, demand: float = DEMAND) -> float:
         """The defensive effectiveness: the bytes delivered, as a share of those the station would like."""
         if cause := fault(demand, positive=True):
             raise InputError(f"demand {cause}: {demand}")
-        return float(self.types.count @ (self.size * self.on_time)) / demand
+        return self._total(self.size) / demand
+
+    def _total(self, each: Floats) -> float:
+        # Not a dot product, whose last digits depend on how many threads the machine gives it.
+        return float((self.types.count * each * self.on_time).sum())
 
 
 def _column(name: str, values: ArrayLike, length: int | None = None, *, positive: bool = False) -> Floats:

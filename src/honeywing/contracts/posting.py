@@ -4,15 +4,16 @@ A live drone takes the larger item on a tie, so types of equal cost always pick 
 pooled here, and every item is priced so that `wire.menu.choose` gives each type its own.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import ceil, floor
 
 import numpy as np
 
 from honeywing.contracts.checks import audit
-from honeywing.contracts.model import ROUNDING, Floats, Menu, Terms, Types
-from honeywing.contracts.schemes import solve
-from honeywing.wire.menu import MICRO, Item, choose
+from honeywing.contracts.model import ROUNDING, Floats, Indices, Menu, Terms, Types
+from honeywing.contracts.schemes import BASELINES, solve
+from honeywing.errors import InputError
+from honeywing.wire.menu import MICRO, Item, choose, to_micro
 
 # Small items double from this size, up to the smallest designed item.
 SMALLEST_ITEM = 4
@@ -48,29 +49,50 @@ def post(menu: Menu, *, small_items: bool = False) -> tuple[Item, ...]:
     return (*_small_items(items[0], types.cost, menu.terms), *items) if small_items and items else items
 
 
-def picked(items: Sequence[Item], types: Types, terms: Terms) -> Menu:
-    """The menu that results when every type within the deadline picks from posted items: the one to audit."""
-    order = (types.delay <= terms.max_delay).nonzero()[0]
-    order = order[types.cost[order].argsort()]
-    costs = types.cost[order].tolist()
-    menu = Menu(np.zeros(len(types)), np.zeros(len(types)), types, terms)
-    # A cheaper type never takes a smaller item, so the middle type's pick halves the items for both sides of it.
+def assign(types: Types, terms: Terms, scheme: str, *, spend_all: bool = False) -> list[Item | None]:
+    """Each type's item under a baseline, in whole bytes and millionths. It is not offered, so it is not audited."""
+    if scheme not in BASELINES:
+        raise InputError(f"only {', '.join(BASELINES)} assign items, not {scheme!r}")
+    size = np.minimum(solve(types, terms, scheme, spend_all=spend_all).size, MAX_SIZE)
+    price = types.cost if scheme == "complete" else types.cost[types.able(terms)].max(initial=0)
+    fixed_cost = 0 if scheme == "linear" else terms.fixed_cost
+
+    def rewards(whole: Floats) -> Floats:
+        return np.ceil((price * whole + fixed_cost) * MICRO - _MARGIN / 100) * (whole > 0)
+
+    whole = _whole_sizes(size, terms, lambda whole: float((types.count * rewards(whole)).sum()))
+    return [Item(int(size), int(pay)) if size else None for size, pay in zip(whole, rewards(whole), strict=True)]
+
+
+def picks(items: Sequence[Item], cost: Floats, fixed_cost: float) -> Indices:
+    """What `choose` gives for each cost, with -1 for staying out.
+
+    A cheaper drone never takes a smaller item, so the middle drone's pick halves the items for both sides of it.
+    """
+    order = cost.argsort()
+    chosen = np.full(len(cost), -1)
     spans = [(0, len(order), 0, len(items))]
     while spans:
         low, high, first, stop = spans.pop()
         if low == high:
             continue
         middle = (low + high) // 2
-        pick = choose(items[first:stop], costs[middle], terms.fixed_cost)
+        pick = choose(items[first:stop], cost.item(order[middle]), fixed_cost)
         if pick is None:
             spans.append((low, middle, first, stop))
             continue
         pick += first
         start = low if pick == stop - 1 else middle
-        takers = order[start : middle + 1]
-        menu.size[takers], menu.reward[takers] = items[pick].size, items[pick].reward / MICRO
+        chosen[order[start : middle + 1]] = pick
         spans += [(low, start, pick, stop), (middle + 1, high, first, pick + 1)]
-    return menu
+    return chosen
+
+
+def picked(items: Sequence[Item], types: Types, terms: Terms) -> Menu:
+    """The menu that results when every type within the deadline picks from posted items: the one to audit."""
+    chosen = np.where(types.delay <= terms.max_delay, picks(items, types.cost, terms.fixed_cost), -1)
+    size, reward = np.array([*((item.size, item.reward / MICRO) for item in items), (0.0, 0.0)])[chosen].T
+    return Menu(size, reward, types, terms)
 
 
 def _pool(types: Types, terms: Terms, size: Floats) -> tuple[Types, Floats]:
@@ -84,28 +106,31 @@ def _pool(types: Types, terms: Terms, size: Floats) -> tuple[Types, Floats]:
 
 
 def _round(size: Floats, types: Types, terms: Terms) -> tuple[Item, ...]:
-    """Price `floor(size + shift)` at the highest shift, up to half a byte, that keeps to the budget."""
     cheaper_drones = types.count[::-1].cumsum()[::-1]
-    budget = _millionths(terms.budget)
 
-    def attempt(shift: float) -> tuple[Item, ...] | None:
-        whole = np.clip(np.floor(size + shift), 0, floor(terms.max_size))
+    def spend(whole: Floats) -> float:
         items, first_takers = _price(whole, types.cost, terms)
-        spend = np.diff([0, *(item.reward for item in items)]) @ cheaper_drones[first_takers]
-        return items if spend <= budget else None
+        return float((np.diff([0, *(item.reward for item in items)]) * cheaper_drones[first_takers]).sum())
 
-    if (items := attempt(0.5)) is not None:
-        return items
-    low, high = 0.0, 0.5
-    if (items := attempt(low)) is None:
-        low, high, items = -float(size[-1]), 0.0, ()
+    return _price(_whole_sizes(size, terms, spend), types.cost, terms)[0]
+
+
+def _whole_sizes(size: Floats, terms: Terms, spend: Callable[[Floats], float]) -> Floats:
+    """`floor(size + shift)` at the highest shift, up to half a byte, whose spend in millionths keeps to the budget."""
+
+    def whole(shift: float) -> Floats:
+        return np.clip(np.floor(size + shift), 0.0, float(floor(terms.max_size)))
+
+    def fits(shift: float) -> bool:
+        return spend(whole(shift)) <= to_micro(terms.budget)
+
+    if fits(0.5):
+        return whole(0.5)
+    low, high = (0.0, 0.5) if fits(0) else (-float(size.max()), 0.0)
     while high - low > _SHIFT_STEP:
-        shift = (low + high) / 2
-        if (fitting := attempt(shift)) is None:
-            high = shift
-        else:
-            low, items = shift, fitting
-    return items
+        middle = (low + high) / 2
+        low, high = (middle, high) if fits(middle) else (low, middle)
+    return whole(low)
 
 
 def _price(size: Floats, cost: Floats, terms: Terms) -> tuple[tuple[Item, ...], list[int]]:
@@ -128,7 +153,7 @@ def _price(size: Floats, cost: Floats, terms: Terms) -> tuple[tuple[Item, ...], 
 
 def _next_item(last: Item | None, size: int, cost: float, terms: Terms) -> Item | None:
     """The cheapest item that a type would take over `last`, made smaller if the budget could not pay it even once."""
-    limit = min(_millionths(terms.budget), MAX_REWARD)
+    limit = min(to_micro(terms.budget), MAX_REWARD)
     rent = _utility(last, cost, terms)
     if cost:
         size = min(size, floor((limit - rent - terms.fixed_cost * MICRO) / (cost * MICRO) * (1 + ROUNDING)))
@@ -159,8 +184,3 @@ def _utility(item: Item | None, cost: float, terms: Terms) -> float:
 
 def _outlay(size: int, cost: float, terms: Terms) -> float:
     return (cost * size + terms.fixed_cost) * MICRO
-
-
-def _millionths(amount: float) -> int:
-    """Rounded down, but 4.35 is 4,350,000 although its float is a little less."""
-    return floor(amount * MICRO + _MARGIN / 100)

@@ -178,3 +178,4 @@ _SCHEMES: dict[str, _Scheme] = {
     "printed-complete": _printed_complete,
 }
 SCHEMES = tuple(_SCHEMES)
+BASELINES = ("complete", "linear", "uniform")

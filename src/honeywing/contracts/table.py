@@ -41,6 +41,8 @@ _BYTES = {
     "mib": 1024.0**2,
 }
 _TOTALS = ("total", "totals", "sum", "grand total")
+_REMARK = re.compile(r"#|//|```|[-=:+]{3,}$|(?:notes?|sources?):", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 
 
 @dataclass(frozen=True)
@@ -49,35 +51,45 @@ class _Column:
     unit: str
 
 
+@dataclass(frozen=True)
+class Table:
+    """The types of a file, the row that each stands in, and every column of numbers that was asked for."""
+
+    source: str
+    rows: list[int]
+    types: Types
+    columns: dict[str, list[float]]
+    guessed_encoding: bool
+
+
 def read_types(path: Path) -> Types:
     """The types in a CSV, TSV or xlsx file with the columns `cost` and `delay`, and optionally `name` and `count`."""
-    return read_table(path)[0]
+    return read_table(path).types
 
 
-def read_table(path: Path, extra: tuple[str, ...] = ()) -> tuple[Types, dict[str, list[float]]]:
+def read_table(path: Path, extra: tuple[str, ...] = (), encoding: str | None = None) -> Table:
     """The types, and further columns of numbers that must be there too."""
     needed = ("cost", "delay", *extra)
-    sheet, start, columns = _find_header(path, needed)
-    rows = [row for row in sheet.rows[start + 1 :] if _is_type(row, sheet.rows[start], columns)]
+    sheet, start, columns = _find_header(path, needed, encoding)
+    rows = _body(sheet, start, columns)
+    if rows and (united := _with_units_row(rows[0], columns)):
+        rows, columns = rows[1:], united
     if not rows:
         raise InputError(f"{sheet.place(sheet.rows[start])}: no types below the header")
-    for row in rows:
-        if sheet.separator and any(cell != "" for cell in row.cells[len(sheet.rows[start].cells) :]):
-            hint = "; put a number with a comma in quotes" if sheet.separator == "," else ""
-            raise InputError(f"{sheet.place(row)}: more cells than the header has{hint}")
     numeric = {name: columns[name] for name in (*needed, "count") if name in columns}
     mark = decimal_mark((row.cell(column.place) for row in rows for column in numeric.values()), sheet.separator)
     values = {name: _numbers(sheet, rows, name, column, mark) for name, column in numeric.items()}
     names = [_name(row.cell(columns["name"].place)) if "name" in columns else "" for row in rows]
     names = [name or str(place) for place, name in enumerate(names, 1)]
-    return Types.of(values["cost"], values["delay"], values.get("count"), names), values
+    types = Types.of(values["cost"], values["delay"], values.get("count"), names)
+    return Table(sheet.source, [row.number for row in rows], types, values, sheet.guessed_encoding)
 
 
-def _find_header(path: Path, needed: tuple[str, ...]) -> tuple[Sheet, int, dict[str, _Column]]:
+def _find_header(path: Path, needed: tuple[str, ...], encoding: str | None) -> tuple[Sheet, int, dict[str, _Column]]:
     """The first reading of the file with a row that names every needed column."""
     nearest = f"{path}: no header with the columns {' and '.join(needed)}"
     most = 0
-    for sheet in read_sheets(path):
+    for sheet in read_sheets(path, encoding):
         for start, row in enumerate(sheet.rows[:MAX_TITLE_ROWS]):
             found = {name: _candidates(row, name) for name in ("name", "count", *needed)}
             missing = [name for name in needed if not found[name]]
@@ -127,15 +139,39 @@ def _only(sheet: Sheet, row: Row, name: str, candidates: list[_Column]) -> _Colu
     return candidates[0]
 
 
-def _is_type(row: Row, header: Row, columns: dict[str, _Column]) -> bool:
-    """Whether a row is a type, and not a comment, a rule, the header again, or a line of totals."""
-    first = next(str(cell) for cell in row.cells if cell != "")
-    if row.cells == header.cells or all(re.fullmatch(r"[-=:+ ]{3,}|", str(cell)) for cell in row.cells):
+def _body(sheet: Sheet, start: int, columns: dict[str, _Column]) -> list[Row]:
+    """The rows below the header, without remarks, repeats of the header, and a last line of totals."""
+    header = sheet.rows[start].cells
+    rows = [row for row in sheet.rows[start + 1 :] if row.cells != header and not _is_remark(row, columns)]
+    if len(rows) > 1 and _words(_first(rows[-1])) in _TOTALS:
+        rows.pop()
+    for row in rows if sheet.separator == "," else ():
+        if any(re.fullmatch(r"[\d.]+", str(cell)) for cell in row.cells[len(header) :]):
+            raise InputError(f"{sheet.place(row)}: more cells than the header has; put a number with a comma in quotes")
+    return rows
+
+
+def _first(row: Row) -> str:
+    return next(str(cell) for cell in row.cells if cell != "")
+
+
+def _is_remark(row: Row, columns: dict[str, _Column]) -> bool:
+    """Whether a row is a comment, a note or a rule. A type may be named `#1`, and `#N/A` is a spreadsheet's error."""
+    first = _first(row)
+    if not _REMARK.match(first):
         return False
-    if _words(first) in _TOTALS:
-        return False
-    has_numbers = all(re.match(r"\W*\d", str(row.cell(columns[name].place))) for name in ("cost", "delay"))
-    return not first.startswith("#") or (has_numbers and not first.startswith("# ") and "name" in columns)
+    cost, delay = (str(row.cell(columns[name].place)) for name in ("cost", "delay"))
+    is_name = "name" in columns and row.cell(columns["name"].place) == first and not first.startswith("# ")
+    has_numbers = any(re.match(r"\W*\d", cell) for cell in (cost, delay))
+    return not (has_numbers and is_name) and not _SPREADSHEET_ERROR.fullmatch(first)
+
+
+def _with_units_row(row: Row, columns: dict[str, _Column]) -> dict[str, _Column] | None:
+    """The columns with their units, if this row below the header gives them."""
+    units = {name: _words(row.cell(column.place)) for name, column in columns.items()}
+    if not units["delay"] or units["delay"] not in _SECONDS or re.match(r"\d", units["cost"]):
+        return None
+    return {name: _Column(column.place, units[name] or column.unit) for name, column in columns.items()}
 
 
 def _name(cell: Cell) -> str:

@@ -53,6 +53,12 @@ def line(axes: Axes, x: ArrayLike, y: ArrayLike, name: str, series: int) -> None
         drawn.set_markevery((series * every // 4 % every, every))
 
 
+def points(axes: Axes, x: ArrayLike, y: ArrayLike, name: str, series: int) -> None:
+    """Draw a series as markers alone."""
+    (drawn,) = axes.plot(x, y, label=literal(name), **style(series))
+    drawn.set_linestyle("none")
+
+
 def band(axes: Axes, x: ArrayLike, low: ArrayLike, high: ArrayLike, series: int) -> None:
     """Shade an interval around a series."""
     axes.fill_between(x, low, high, color=style(series)["color"], alpha=0.15, linewidth=0)
