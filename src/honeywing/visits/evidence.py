@@ -1,0 +1,77 @@
+"""How much a step says about who typed it, and which other steps it is near to.
+
+Harmless lines are made of filters and everyday commands, so sharing those with an attack proves little. These are
+weights, not knowledge: a step counts only once some signature has it, or one near to it.
+"""
+
+import re
+from typing import NamedTuple
+
+from honeywing.visits.placeholders import PLACEHOLDER
+from honeywing.visits.vocabulary import words
+
+
+class Weight(NamedTuple):
+    """What a step brings when it is known, and when only a step near to it is."""
+
+    exact: int
+    near: int
+
+
+FILTER = Weight(0, 0)  # | wc -l
+EVERYDAY = Weight(2, 1)  # ls -la
+INQUIRY = Weight(5, 4)  # uname -a
+POINTED = Weight(9, 6)  # one of those two that touches a URL, raw bytes, keys or a system file
+PROBING = Weight(11, 8)  # one that reads the kernel's own files under /proc
+TELLING = Weight(12, 8)  # any other program with arguments: wget <url>
+MAX_DETAIL = 6  # a known everyday step gets a point more for each plain operand, and one for having no placeholder
+
+_FILTERS = words("""
+    awk gawk cut column comm egrep fgrep fold grep head join less more nl paste rev sed seq sort tac tail tee tr uniq wc
+    xargs read for case [ [[ test true false : expr shift break continue return <*> <*>=<*> < HEARTBEAT AT*COMWDG
+""")
+_EVERYDAY = words("""
+    alias apt apt-get basename bash bg bind bzip2 cal cat cd chgrp chmod chown clear command cp cpio date df diff dig
+    dirname du echo env exit export fg file find git gunzip gzip help info jobs kill ln logout ls make man md5sum mkdir
+    mktemp mount mv nano od perl ping popd printf pstree pushd pwd python python3 quit readlink rename rm rmdir rsync
+    scp screen set sh shopt sleep source . split ssh stat su sudo tar tmux touch tree type unset unzip vi vim watch which
+    yes yum zcat zip > >>
+    USER PASS SYST FEAT TYPE PWD CWD CDUP PASV EPSV PORT EPRT LIST NLST MLSD SIZE MDTM NOOP OPTS AUTH HELP QUIT
+""")
+_INQUIRIES = words("""
+    arch arp crontab curl dd dmesg free groups history hostname id ifconfig ip last lsb_release lsblk lscpu lsof lspci
+    netstat nproc ps route ss top uname uptime w who whoami ./<file>
+""")
+
+# What a step acts on, as far as that survives a change of flags and files.
+_SUBJECT = re.compile(r"<url>|<bytes>|/dev/(?:tcp|udp)|(?<= )/(?:proc|sys|etc)/|\.ssh\b|authorized_keys|_history\b")
+_REDIRECTION = re.compile(r"(?:^| )>>? ")
+# Programs that do the same job.
+_ALIKE = {"curl": "wget", "bash": "sh", "ash": "sh", "killall": "pkill", "printf": "echo", "egrep": "grep"}
+
+
+def outline_of(step: str) -> str:
+    """A step without its flags and files. Steps with the same outline are near to each other."""
+    program, *arguments = step.split(" ")
+    outline = [_ALIKE.get(program, program), *sorted(set(_SUBJECT.findall(step)))]
+    if _REDIRECTION.search(step):
+        outline.append(">")
+    if program.isupper() and arguments and "_" in program + arguments[0]:
+        outline.append(arguments[0])  # `COMMAND_LONG MAV_CMD_NAV_LAND` is not near to a take-off
+    return " ".join(outline)
+
+
+def weight_of(step: str) -> Weight:
+    """How unlikely the step is to come from harmless work."""
+    program, *arguments = step.split(" ")
+    if program not in _FILTERS and program not in _EVERYDAY and program not in _INQUIRIES:
+        return TELLING if arguments else INQUIRY
+    if _SUBJECT.search(step):
+        return PROBING if " /proc/" in step else POINTED
+    if program in _INQUIRIES:
+        return INQUIRY
+    if program in _FILTERS or step == "echo <*>":
+        return FILTER
+    operands = sum(not (word.startswith("-") or PLACEHOLDER.search(word)) for word in arguments)
+    detail = operands + (not PLACEHOLDER.search(step))
+    return Weight(EVERYDAY.exact + min(detail, MAX_DETAIL), EVERYDAY.near)
