@@ -1,0 +1,1 @@
+"""Listeners: the only part of the decoy that touches sockets."""

@@ -1,0 +1,188 @@
+"""What TCP and UDP visits share: admission, turns of work, alarms, and keeping a fault to one visit."""
+
+import asyncio
+import logging
+import os
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from honeywing.decoy.device import Device
+from honeywing.decoy.guard import Guard, ReplyAllowance
+from honeywing.decoy.profile import Service
+from honeywing.decoy.protocols.conversation import Context, Conversation, DataChannel
+from honeywing.decoy.recording import Recorder, Sink
+from honeywing.visits.record import Visit
+
+log = logging.getLogger("honeywing.decoy")
+
+TURN_SECONDS = 0.002  # a visit with more to do than this goes to the back of the queue
+MAX_LOGGED_ERRORS = 100  # a visitor who has found a fault must not fill the disk with it
+
+Address = tuple[str, int]
+
+
+@dataclass(slots=True)
+class Site:
+    """What the visits to one service have in common."""
+
+    service: Service
+    converse: Callable[[Context], Conversation]
+    emulate: bool
+    device: Device
+    sink: Sink
+    guard: Guard
+    allowance: ReplyAllowance
+    counts: Counter[str]
+    loop: asyncio.AbstractEventLoop
+
+    def count_error(self) -> bool:
+        """Whether this one should also be logged."""
+        self.counts["errors"] += 1
+        return self.counts["errors"] <= MAX_LOGGED_ERRORS
+
+
+def plain(address: Address) -> Address:
+    """Host and port alone. An IPv4 visitor keeps its own address on a socket that also serves IPv6."""
+    host = address[0]
+    return (host.removeprefix("::ffff:") if "." in host else host), address[1]
+
+
+class OpenVisit:
+    """Drives one conversation. A subclass moves the bytes."""
+
+    udp = False
+    recorder_type = Recorder
+    recorder: Recorder
+    conversation: Conversation
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.source = ""
+        self.is_open = False
+        self.queued = False
+        self.stalled = False  # the visitor is not taking what it was sent, so no more is made
+        self.opened = self.heard = site.loop.time()
+        self._alarm: asyncio.TimerHandle | None = None
+
+    def begin(self, peer: Address, local: Address) -> bool:
+        """Open the visit, unless the guard refuses it."""
+        site = self.site
+        self.source = peer[0]
+        if not site.guard.admit(self):
+            return False
+        visit = Visit(
+            id=os.urandom(8).hex(),
+            protocol=site.service.protocol,
+            transport=site.service.transport,
+            started=site.device.clock(),
+            src_ip=peer[0],
+            src_port=peer[1],
+            dst_ip=local[0],
+            dst_port=local[1],
+        )
+        self.is_open = True
+        self.recorder = self.recorder_type(visit, site.sink, site.device.clock)
+        context = Context(site.device, site.service, self.recorder, site.emulate, self.open_data_channel, self.wake)
+        self.conversation = Conversation(context)  # stands in, should the real one fail to start
+        self.run(self._greet, context)
+        return True
+
+    def run(self, action: Callable[..., None], *arguments: object) -> None:
+        """Let the conversation act, give it a turn at any work that follows, and pass on what it said."""
+        if not self.is_open:
+            return
+        try:
+            action(*arguments)
+            if self.conversation.busy and not self.queued:
+                self._work()
+            if self.is_open:
+                self._settle()
+        except Exception:
+            self._report_fault()
+            self.abort()
+
+    def take_turn(self) -> None:
+        self.run(lambda: None)
+
+    def ring(self) -> None:
+        if self.is_open:
+            self.run(self.conversation.ring)
+
+    def wake(self) -> None:
+        self.site.loop.call_soon(self.ring)
+
+    def overdue(self, now: float) -> bool:
+        limits = self.site.guard.limits
+        if self.conversation.one_way:
+            self.heard = max(self.heard, self.site.allowance.last_heard(self.source))
+        idle = limits.udp_idle_seconds if self.udp else limits.idle_seconds
+        return now - self.heard > idle or now - self.opened > limits.visit_seconds
+
+    def expire(self) -> None:
+        if self.conversation.farewell:
+            self.run(self.conversation.outbox.append, self.conversation.farewell)
+        self.abort()
+
+    def abort(self) -> None:
+        """End the visit now."""
+        if not self.is_open:
+            return
+        self.is_open = False
+        self.site.guard.release(self)
+        if self._alarm is not None:
+            self._alarm.cancel()
+        for step in (self.disconnect, self.conversation.close, self.recorder.close):
+            try:
+                step()
+            except Exception:
+                self._report_fault()
+        del self.conversation  # it points back at this visit, and its memory should not wait for the collector
+
+    def open_data_channel(self) -> DataChannel | None:
+        return None
+
+    def deliver(self, outbox: list[bytes]) -> int:
+        """Send the conversation's words, and say how many bytes still wait in memory."""
+        raise NotImplementedError
+
+    def disconnect(self) -> None:
+        raise NotImplementedError
+
+    def _greet(self, context: Context) -> None:
+        self.recorder.open()
+        self.conversation = self.site.converse(context)
+        self.conversation.open()
+
+    def _work(self) -> None:
+        conversation = self.conversation
+        end = time.perf_counter() + TURN_SECONDS
+        while conversation.busy and not (self.stalled or conversation.finished) and time.perf_counter() < end:
+            conversation.work()
+
+    def _settle(self) -> None:
+        conversation, guard = self.conversation, self.site.guard
+        outbox, conversation.outbox = conversation.outbox, []
+        unsent = self.deliver(outbox)
+        if not self.is_open:
+            return
+        if conversation.alarm is not None:
+            if self._alarm is not None:
+                self._alarm.cancel()
+            self._alarm = self.site.loop.call_later(conversation.alarm, self.ring)
+            conversation.alarm = None
+        if conversation.busy and not (self.queued or self.stalled or conversation.finished):
+            guard.queue(self)
+        guard.weigh(self, unsent + conversation.held + self.recorder.held)
+        self._weigh_files()
+
+    def _weigh_files(self) -> None:
+        sources = self.site.device.sources
+        sources.weigh(self.source)
+        if greedy := sources.greediest():
+            self.site.counts["ended_for_memory"] += self.site.guard.end_visits(lambda visit: visit.source == greedy)
+
+    def _report_fault(self) -> None:
+        if self.site.count_error():
+            log.exception("internal error in a %s visit from %s", self.site.service.protocol, self.source)

@@ -1,0 +1,41 @@
+"""The AR.Drone's configuration port, which is silent until `AT*CTRL` asks for a dump."""
+
+from honeywing.decoy.protocols.at import DUMP
+from honeywing.decoy.protocols.changes import Changes
+from honeywing.decoy.protocols.conversation import Context, Conversation
+from honeywing.text import decode
+
+
+class Configuration(Conversation):
+    one_way = True
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._changes = Changes(self.recorder, self.device.clock)
+        self._wanted: int | None = None
+        self.device.dumps.subscribe(self.recorder.visit.src_ip, self._request)
+
+    def receive(self, data: bytes) -> None:
+        self._changes.noise(data)
+
+    def ring(self) -> None:
+        self.busy = self._wanted is not None
+
+    def work(self) -> None:
+        self.device.update()
+        parrot = self.device.parrot
+        name, dump = ("settings", parrot.dump()) if self._wanted == DUMP else ("ids", parrot.custom_ids())
+        self.outbox.append(dump)
+        self.recorder.command(f"DUMP {name}", decode(dump))
+        self._wanted, self.busy = None, False
+
+    def close(self) -> None:
+        self.device.dumps.unsubscribe(self.recorder.visit.src_ip, self._request)
+
+    def _request(self, mode: int) -> None:
+        if self._wanted is None:
+            self.context.wake()
+        self._wanted = mode
+
+
+converse = Configuration

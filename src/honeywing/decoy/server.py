@@ -1,0 +1,168 @@
+"""The decoy: every service of a profile, listening."""
+
+import asyncio
+import errno
+import importlib
+import resource
+import socket
+import time
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from types import ModuleType
+
+from honeywing.decoy.device import Device
+from honeywing.decoy.guard import Guard, Limits, ReplyAllowance
+from honeywing.decoy.identity import Identity
+from honeywing.decoy.listeners.relay import Relay, Sandbox, find_sandbox
+from honeywing.decoy.listeners.tcp import Connection
+from honeywing.decoy.listeners.udp import DatagramPort
+from honeywing.decoy.listeners.visit import Site
+from honeywing.decoy.profile import Profile, Service
+from honeywing.decoy.recording import Sink
+from honeywing.errors import InputError
+from honeywing.text import printable
+
+INTERACTIONS = ("low", "medium", "high")
+COUNTERS = ("visits", "refused", "timed_out", "ended_for_memory", "replies_withheld", "errors")
+SOCKET_BUFFER = 32768  # bounds the kernel's memory for each visit, and the size of one read
+ACCEPT_QUEUE = 1024
+SPARE_DESCRIPTORS = 128
+
+
+class Decoy:
+    """Call `preload`, then `start`; after that the process needs no privilege and reads no file."""
+
+    def __init__(
+        self,
+        profile: Profile,
+        identity: Identity,
+        sink: Sink,
+        *,
+        interaction: str = "medium",
+        bind: str = "127.0.0.1",
+        port_offset: int | None = 0,
+        sandbox: str | None = None,
+        limits: Limits = Limits(),  # noqa: B008 - it is frozen
+        clock: Callable[[], float] = time.time,
+    ) -> None:
+        if interaction not in INTERACTIONS:
+            raise InputError(f"--interaction: {printable(interaction)} is not one of {', '.join(INTERACTIONS)}")
+        if (interaction == "high") != (sandbox is not None):
+            raise InputError("--interaction high and --sandbox HOST:PORT go together: give both or neither")
+        self.ports: dict[str, int] = {}
+        self._profile = profile
+        self._sink = sink
+        self._emulate = interaction != "low"
+        self._bind = bind
+        self._port_offset = port_offset
+        self._sandbox = None if sandbox is None else find_sandbox(sandbox, profile)
+        self._limits = limits
+        self._device = Device(profile, identity, limits, clock)
+        self._counts: Counter[str] = Counter()
+        self._guard: Guard | None = None
+        self._listeners: list[asyncio.Server | asyncio.BaseTransport] = []
+
+    @property
+    def counters(self) -> dict[str, int]:
+        """Open visits and remembered sources now, and the rest since the start."""
+        now = {"open_visits": len(self._guard or ()), "sources": len(self._device.sources)}
+        return now | {name: self._counts[name] for name in COUNTERS}
+
+    def preload(self) -> None:
+        """Import all that the profile's services will need, while the installation can still be read."""
+        for service in self._profile.services.values():
+            if preload := getattr(_protocol(service), "preload", None):
+                preload()
+
+    async def start(self) -> None:
+        loop = asyncio.get_running_loop()
+        _allow_descriptors(2 * self._limits.visits + SPARE_DESCRIPTORS)  # a visit may have a second connection
+        sockets = self._bind_all()
+        self.ports = {name: bound.getsockname()[1] for name, bound in sockets.items()}
+        self._guard = guard = Guard(self._limits, self._counts, loop)
+        allowance = ReplyAllowance(self._limits, loop.time())
+        for name, service in self._profile.services.items():
+            sandbox = self._sandbox if self._sandbox and self._sandbox.service == name else None
+            emulate = self._emulate and sandbox is None
+            converse = _protocol(service).converse
+            site = Site(service, converse, emulate, self._device, self._sink, guard, allowance, self._counts, loop)
+            self._listeners.append(await _listen(site, sockets[name], sandbox))
+
+    async def stop(self) -> None:
+        for listener in self._listeners:
+            listener.close()
+        self._listeners.clear()
+        await asyncio.sleep(0)  # a connection that was just accepted becomes a visit
+        if self._guard is not None:
+            self._guard.close()
+        await asyncio.sleep(0)  # the loop closes the sockets
+
+    def _bind_all(self) -> dict[str, socket.socket]:
+        sockets: dict[str, socket.socket] = {}
+        try:
+            for name, service in self._profile.services.items():
+                sockets[name] = self._bind_one(name, service)
+            if self._sandbox:
+                self._sandbox.refuse_loop([bound.getsockname() for bound in sockets.values()])
+        except InputError:
+            for bound in sockets.values():
+                bound.close()
+            raise
+        return sockets
+
+    def _bind_one(self, name: str, service: Service) -> socket.socket:
+        port = 0 if self._port_offset is None else service.port + self._port_offset
+        place = f"{name}: cannot listen on {printable(self._bind)}, {service.transport.upper()} port {port}"
+        if self._port_offset is not None and not 0 < port < 65536:
+            raise InputError(f"{place}: a port is from 1 to 65535; change --port-offset")
+        try:
+            return _bound_socket(self._bind, port, service.transport == "tcp")
+        except UnicodeError:
+            raise InputError(f"{place}: not an address") from None
+        except OSError as error:
+            advice = {
+                errno.EACCES: "; start as root with --user, or add --port-offset",
+                errno.EADDRINUSE: "; stop what uses it, or change --port-offset",
+            }
+            raise InputError(f"{place}: {error.strerror}{advice.get(error.errno or 0, '')}") from None
+
+
+def _protocol(service: Service) -> ModuleType:
+    """A protocol's module has `converse`, and perhaps `preload`. Only those that the profile names take up memory."""
+    return importlib.import_module(f"honeywing.decoy.protocols.{service.protocol}")
+
+
+def _bound_socket(host: str, port: int, tcp: bool) -> socket.socket:
+    kind = socket.SOCK_STREAM if tcp else socket.SOCK_DGRAM
+    family, _, _, _, address = min(socket.getaddrinfo(host.strip("[]"), port, type=kind))  # IPv4 first
+    bound = socket.socket(family, kind)
+    try:
+        if tcp:
+            bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            bound.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, SOCKET_BUFFER)
+            bound.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SOCKET_BUFFER)
+        bound.bind(address)
+        if tcp:
+            bound.listen(ACCEPT_QUEUE)
+    except OSError:
+        bound.close()
+        raise
+    return bound
+
+
+async def _listen(site: Site, bound: socket.socket, sandbox: Sandbox | None) -> asyncio.Server | asyncio.BaseTransport:
+    if site.service.transport == "udp":
+        transport, _ = await site.loop.create_datagram_endpoint(partial(DatagramPort, site), sock=bound)
+        return transport
+    connection = partial(Relay, site, sandbox) if sandbox else partial(Connection, site)
+    return await site.loop.create_server(connection, sock=bound, backlog=ACCEPT_QUEUE)
+
+
+def _allow_descriptors(wanted: int) -> None:
+    """The usual soft limit of 1,024 is below what the visits may need."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if hard != resource.RLIM_INFINITY:
+        wanted = min(wanted, hard)
+    if soft != resource.RLIM_INFINITY and soft < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
