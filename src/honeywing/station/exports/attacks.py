@@ -23,6 +23,7 @@ from honeywing.wire.reader import Known
 MAX_LINES = 5  # in one rule
 MAX_WORDS = 16  # in one line: the longest are kept
 MAX_EXACT_CHARS = 200
+MAX_PIECES = 3  # of a shape: each wildcard between them multiplies the cost of a regular expression
 TELLING_CHARS = 16  # of words, for a line to be unlikely in harmless use
 SEARCHABLE_CHARS = 5  # a shorter word is found inside too many others
 
@@ -116,6 +117,8 @@ def _typed_lines(signature: Signature, visit: Visit) -> list[_Line]:
 def _line_of(step: str) -> _Line:
     """A step that is all placeholders would match every line, so it stands for itself."""
     pieces = PLACEHOLDER.split(step)
+    if len(pieces) > MAX_PIECES:
+        pieces[MAX_PIECES - 1 :] = [""]
     shape = Shape(tuple(pieces) if "".join(pieces).strip() else (step,))
     return _Line(_longest(_GAP.split(step)), shape, _weight([step]))
 
