@@ -66,17 +66,22 @@ def test_csv_has_a_row_for_each_visit():
     assert Holding().text("csv") == ",".join(spreadsheet.COLUMNS) + "\r\n"
 
 
-@given(st.text('=+-@\t\r\n ,;"x\uff1d\0', max_size=8) | st.sampled_from([*HOSTILE, "\0" * 5000]))
+@given(st.text('=+-@\t\r\n ,;"x\uff1d\0', max_size=8) | st.sampled_from(HOSTILE))
 def test_no_cell_is_a_formula_whichever_separator_a_spreadsheet_takes(text):
     credentials, files = [Credential(NOON, text, text)], [File(NOON, text, text)]
     visit = visit_of(text, text, id=text, sensor=text, protocol=text, src_ip=text, credentials=credentials, files=files)
     table = Holding([visit]).text("csv")
     rows = list(csv.reader(io.StringIO(table)))
     assert [len(row) for row in rows] == [len(spreadsheet.COLUMNS)] * 2
-    assert all(cell.isprintable() and len(cell) <= spreadsheet.MAX_CELL_CHARS for cell in rows[1])
+    assert all(cell.isprintable() for cell in rows[1])
     for separator in ",;\t":
         cells = [cell for row in csv.reader(io.StringIO(table), delimiter=separator) for cell in row]
         assert not [cell for cell in cells if cell.lstrip().startswith(tuple("=+-@\uff1d"))]
+
+
+def test_a_cell_is_cut_to_what_excel_holds():
+    (row,) = csv.DictReader(io.StringIO(Holding([visit_of("\0" * 16384)]).text("csv")))
+    assert (len(row["commands"]), row["commands"][-1]) == (32_767, "…")
 
 
 def in_own_network(script, tmp_path):

@@ -62,7 +62,7 @@ def time(value: object) -> float:
     if at is None and (at := number(value)) is not None and at >= MAX_TIME:
         at /= 1000
     if at is None or not 0 <= at < MAX_TIME:
-        raise UnusableEventError("an event with no readable time (expected the form 2026-12-21T10:22:08Z)")
+        raise UnusableEventError("an event with no readable time, such as 2026-12-21T10:22:08Z")
     return at
 
 
