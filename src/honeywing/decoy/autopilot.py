@@ -51,7 +51,7 @@ class MissionItem(Struct, frozen=True, gc=False):
 class Autopilot:
     def __init__(self, profile: Profile, identity: Identity, flight: Flight) -> None:
         self.mode = Mode.STABILIZE
-        self.parameters = dict(profile.autopilot.parameters)
+        self.parameters = {name: identity.number(value, name) for name, value in profile.autopilot.parameters.items()}
         self.plans: dict[int, list[MissionItem]] = {MISSION: [], FENCE: [], RALLY: []}
         self.home = identity.latitude, identity.longitude, identity.altitude
         self._flight = flight
@@ -77,10 +77,6 @@ class Autopilot:
         if self.mode is not Mode.AUTO or not self._legs:
             return 0
         return self._legs[-min(max(self._flight.legs_left, 1), len(self._legs))]
-
-    @property
-    def mission_done(self) -> bool:
-        return self.mode is Mode.AUTO and bool(self._legs) and not self._flight.legs_left
 
     def arm(self) -> bool:
         if not self.armed and self.mode not in UNARMABLE_MODES:

@@ -41,7 +41,9 @@ Percent = Annotated[int, Meta(ge=1, le=100)]
 Latitude = Annotated[float, Meta(ge=-85, le=85)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]
 Altitude = Annotated[float, Meta(ge=-500, le=9000)]
-Parameter = Annotated[int, Meta(ge=-(1 << 31), lt=1 << 31)] | Annotated[float, Meta(ge=-3e38, le=3e38)]
+Number = Annotated[int, Meta(ge=-(1 << 31), lt=1 << 31)] | Annotated[float, Meta(ge=-3e38, le=3e38)]
+# A pair is a range to draw from. As a fixed-length tuple in this union, it crashes msgspec 0.23 in garbage collection.
+Parameter = Number | Annotated[tuple[Number, ...], Meta(min_length=2, max_length=2)]
 
 
 class Table(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -152,7 +154,7 @@ class Autopilot(Table, frozen=True, kw_only=True):
     latitude: tuple[Latitude, Latitude] = (48.1, 48.6)
     longitude: tuple[Longitude, Longitude] = (1.2, 2.6)
     altitude: tuple[Altitude, Altitude] = (110.0, 150.0)
-    parameters: dict[str, Parameter] = {}  # noqa: RUF012 - msgspec copies an empty default
+    parameters: dict[str, Parameter] = {}
 
 
 class Profile(Table, frozen=True, kw_only=True):
@@ -165,9 +167,9 @@ class Profile(Table, frozen=True, kw_only=True):
     system: System = System()
     processes: tuple[Process, ...] = (Process(command="init", size_kb=2736),)
     mounts: tuple[Mount, ...] = ()
-    files: dict[str, str | FileEntry] = {}  # noqa: RUF012
-    settings: dict[str, dict[str, Line]] = {}  # noqa: RUF012
-    unsaved_settings: dict[str, dict[str, Line]] = {}  # noqa: RUF012
+    files: dict[str, str | FileEntry] = {}
+    settings: dict[str, dict[str, Line]] = {}
+    unsaved_settings: dict[str, dict[str, Line]] = {}
     autopilot: Autopilot = Autopilot()
 
     @property

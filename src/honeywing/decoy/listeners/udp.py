@@ -48,7 +48,7 @@ class DatagramVisit(OpenVisit):
         for datagram in outbox:
             if (
                 self._address[1] >= FIRST_CLIENT_PORT
-                and not transport.get_write_buffer_size()
+                and not cast(asyncio.WriteTransport, transport).get_write_buffer_size()  # never queue
                 and site.allowance.spend(self.source, len(datagram), site.loop.time())
             ):
                 transport.sendto(datagram, self._address)

@@ -1,0 +1,7 @@
+"""MAVLink 1 and 2, as an ArduPilot copter speaks it."""
+
+from honeywing.decoy.protocols.mavlink.link import Link
+
+converse = Link
+
+__all__ = ["converse"]
