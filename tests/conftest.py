@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -10,3 +11,12 @@ settings.load_profile("seeded")
 # A developer's own settings must not reach the commands under test.
 for name in [name for name in os.environ if name.startswith("HONEYWING_")]:
     del os.environ[name]
+
+
+@pytest.fixture
+def fleet(tmp_path):
+    """See tests/fleet.py."""
+    from honeywing.lab.processes import local_fleet
+
+    with local_fleet(tmp_path) as running:
+        yield running

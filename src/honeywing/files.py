@@ -1,7 +1,9 @@
 """Reading the small text files that people write, and writing files that survive a crash."""
 
 import codecs
+import contextlib
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -63,15 +65,18 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}") from None
 
 
-def write_atomically(path: Path, data: bytes, mode: int = 0o600, *, durable: bool = True) -> None:
-    """Replace a file in one step, so that a reader sees the old content or the new; if `durable`, so does a power cut."""
+def write_atomically(path: Path, data: bytes | Iterable[bytes], mode: int = 0o600, *, durable: bool = True) -> None:
+    """Replace a file in one step: a reader sees the old content or the new, and so does a power cut if `durable`."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_NOFOLLOW, mode), "wb") as file:
-            file.write(data)
+            file.writelines([data] if isinstance(data, bytes) else data)
             file.flush()
             if durable:
                 os.fsync(file.fileno())
         draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None  # the draft's name would tell a user nothing
     finally:
-        draft.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            draft.unlink()

@@ -33,6 +33,7 @@ _HOUR, _DAY = 3600.0, 24 * 3600.0
     type=click.Choice(["known", "learn", "phc"]),
     help="How the menu is made.  [default: known with --types, else learn]",
 )
+@click.option("--max-cost", type=POSITIVE, help="The most paid for a byte.  [default: 1, or the costliest of --types]")
 @click.option("--fixed-cost", type=_MONEY, default=_DEFAULT.fixed_cost, help="What any delivery costs a drone.")
 @click.option("--max-size", type=click.IntRange(1, 10**6), default=_DEFAULT.max_size, help="The size cap, in bytes.")
 @click.option(

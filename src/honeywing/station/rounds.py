@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from honeywing.contracts import Terms
-from honeywing.contracts.table import Types
+from honeywing.contracts.model import Terms, Types
+
 from honeywing.station import catalogue
 from honeywing.station.policies import Pick, make_policy
 from honeywing.station.schema import drones, fleet, ledger, rounds
@@ -78,7 +78,7 @@ def _open(connection: sa.Connection, state: Fleet, last: PostedRound | None, now
     """Teach the policy the last round's picks, publish that round's steps, and post a menu."""
     settings = state.settings
     saved = connection.scalar(sa.select(fleet.c.policy))
-    policy = make_policy(settings.policy, terms_of(settings), _types(settings), saved=saved)
+    policy = make_policy(settings.policy, terms_of(settings), _types(settings), saved=saved, max_cost=settings.max_cost)
     if last:
         policy.close_round(last.items, _picks(connection, last.number))
     lately = drones.c.active_at > min(now, last.closes_at if last else now) - ACTIVE_ROUNDS * settings.period

@@ -28,6 +28,7 @@ class Settings(Struct, frozen=True):
     satisfaction: float = 6.0
     freshness: float = FRESHNESS
     policy: PolicyName = "learn"
+    max_cost: float | None = None  # the most paid for a byte; None leaves it to the policy
     types: tuple[TypeRow, ...] = ()
     allow: tuple[str, ...] = ()  # networks that never enter the block list
     block_after: int = 2  # drones that must report a source

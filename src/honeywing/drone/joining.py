@@ -1,0 +1,68 @@
+"""Trading an invitation for membership."""
+
+import hashlib
+import logging
+import random
+import secrets
+import sqlite3
+import threading
+from collections.abc import Sequence
+
+import msgspec
+
+from honeywing.drone.journal import Journal
+from honeywing.drone.link import Backoff, Link, LinkError, StationRefusal
+from honeywing.drone.records import Membership
+from honeywing.logs import Trouble
+from honeywing.wire.address import Address, parse_address
+from honeywing.wire.invitation import Invitation
+from honeywing.wire.messages import Enrolment, Welcome
+
+log = logging.getLogger(__name__)
+
+
+def link_to(membership: Membership, relays: Sequence[Address]) -> Link:
+    return Link(parse_address(membership.address), membership.fingerprint, membership.secret, relays)
+
+
+def is_used_here(journal: Journal, invitation: Invitation) -> bool:
+    membership = journal.get("membership", Membership)
+    return membership is not None and membership.invitation == _digest(invitation)
+
+
+def join(journal: Journal, invitation: Invitation, relays: Sequence[Address]) -> Membership:
+    """Enrol. The secret is stored before it is sent, and an earlier membership stands until the station says yes."""
+    applicant = journal.get("applicant", Membership)
+    if applicant is None or applicant.invitation != _digest(invitation):
+        applicant = Membership(
+            invitation.address, invitation.fingerprint, secrets.token_urlsafe(32), _digest(invitation)
+        )
+        journal.put("applicant", applicant)
+    link = link_to(applicant, relays)
+    try:
+        welcome = link.ask("/v1/enrol", Welcome, msgspec.json.encode(Enrolment(invitation.code, applicant.secret)))
+    except StationRefusal as refusal:
+        raise StationRefusal(refusal.status, f"the station at {invitation.address} refused: {refusal}") from None
+    finally:
+        link.close()
+    membership = msgspec.structs.replace(applicant, name=welcome.name)
+    journal.put("membership", membership)
+    log.info("joined", extra={"fields": {"station": membership.address, "name": membership.name}})
+    return membership
+
+
+def join_patiently(
+    journal: Journal, invitation: Invitation, relays: Sequence[Address], stopping: threading.Event, rng: random.Random
+) -> None:
+    """Try until the drone has joined with this invitation, or is stopped."""
+    backoff, trouble = Backoff(rng), Trouble(log, "cannot join yet; visits wait in the journal", "the station answers")
+    while not stopping.is_set() and not is_used_here(journal, invitation):
+        try:
+            join(journal, invitation, relays)
+        except (LinkError, sqlite3.Error) as error:
+            trouble.note(str(error))
+            stopping.wait(backoff.next())
+
+
+def _digest(invitation: Invitation) -> str:
+    return hashlib.sha256(invitation.encode().encode()).hexdigest()

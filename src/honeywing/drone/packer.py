@@ -1,0 +1,80 @@
+"""Making one round's upload from the visits that wait in the journal."""
+
+import secrets
+from dataclasses import dataclass
+
+import msgspec
+from msgspec.structs import replace
+
+from honeywing.drone.database import State
+from honeywing.drone.journal import Journal, Waiting
+from honeywing.drone.memory import Memory
+from honeywing.drone.records import Mark, Pending
+from honeywing.visits.steps import steps_of
+from honeywing.wire.menu import choose
+from honeywing.wire.messages import MAX_UPLOAD_VISITS, Part, Round, Sighting, Upload
+from honeywing.wire.packing import Filler
+
+# Of each kind of visit, new and known, and then one visit more: small enough to cross a weak link within the deadline.
+BATCH_BYTES = 128 << 10
+YOUNG = 1.0  # seconds: most visits are over by then, and need not travel in parts
+REMIND_ROUNDS = 5  # how often a drone that sends nothing says that it still holds new visits
+
+
+@dataclass(frozen=True, slots=True)
+class Owner:
+    """What the drone's owner wants. The cost never leaves the drone; only the item that it leads to does."""
+
+    cost: float = 0.1
+    share_all: bool = False
+
+
+class Packer:
+    def __init__(self, journal: Journal, memory: Memory, owner: Owner) -> None:
+        self._journal = journal
+        self._memory = memory
+        self._owner = owner
+        self._last_word: tuple[object, int] = ((), 0)  # the menu and round of the last upload
+
+    def pack(self, posted: Round) -> Pending | None:
+        """The upload for a round, or None if there is nothing to say."""
+        owner = self._owner
+        item = choose(posted.items, 0, 0) if owner.share_all else choose(posted.items, owner.cost, posted.fixed_cost)
+        credit = self._journal.get("credit", int) or 0
+        wanted = 0 if item is None else posted.items[item].size - credit
+        filler = Filler(wanted, self._memory, share_all=owner.share_all)
+        upload, marks = Upload(secrets.token_urlsafe(12), posted.number, item), []
+        for state in (State.NEW, State.KNOWN):
+            for waiting in self._journal.waiting(state, MAX_UPLOAD_VISITS // 2, BATCH_BYTES):
+                if mark := self._add(upload, waiting, filler, posted):
+                    marks.append(mark)
+        upload.holding = filler.holding
+
+        claims_credit = item is not None and credit >= posted.items[0].size
+        last_menu, last_round = self._last_word
+        reminds = filler.holding and (posted.items != last_menu or abs(posted.number - last_round) >= REMIND_ROUNDS)
+        if not (marks or claims_credit or reminds):
+            return None
+        self._last_word = (posted.items, posted.number)
+        return Pending(upload.id, msgspec.json.encode(upload).decode(), marks)
+
+    def _add(self, upload: Upload, waiting: Waiting, filler: Filler, posted: Round) -> Mark | None:
+        visit = waiting.visit
+        if visit.ended is None and posted.now - visit.started < YOUNG:
+            return None
+        steps = steps_of(visit)
+        sent = waiting.sent or 0
+        delivered = set(steps_of(replace(visit, commands=visit.commands[:sent]))) if sent else set()
+        fresh = visit.started >= posted.now - posted.freshness
+        form = filler.offer((step for step in steps if step not in delivered), fresh=fresh)
+        if form == "hold":
+            return None
+        if form == "whole" or waiting.sent is not None:  # a visit that began to travel whole goes on so
+            upload.parts.append(Part(replace(visit, commands=visit.commands[sent:]), sent, waiting.recognised))
+            return Mark(visit.id, waiting.revision, len(visit.commands))
+        match = self._memory.judge(steps).match
+        own_steps = () if match and match.whole else steps
+        upload.sightings.append(
+            Sighting(replace(visit, commands=[]), match.signature if match else None, own_steps, waiting.recognised)
+        )
+        return Mark(visit.id, waiting.revision, None)

@@ -1,0 +1,227 @@
+"""The on-board process: the decoy on the event loop, the scribe and the uplink each in a thread."""
+
+import asyncio
+import contextlib
+import gc
+import importlib
+import logging
+import os
+import random
+import signal
+import sqlite3
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import msgspec
+
+from honeywing.decoy.guard import Limits
+from honeywing.decoy.identity import draw_identity
+from honeywing.decoy.profile import load_profile
+from honeywing.decoy.server import Decoy
+from honeywing.drone import privileges, pulse
+from honeywing.drone.clock import steady_clock
+from honeywing.drone.journal import DEFAULT_QUOTA, Journal
+from honeywing.drone.memory import Memory
+from honeywing.drone.outputs import UPLOADS, EventLog, Uploads
+from honeywing.drone.packer import Owner
+from honeywing.drone.records import Membership
+from honeywing.drone.relay import Relay
+from honeywing.drone.scribe import Scribe
+from honeywing.errors import InputError
+from honeywing.files import write_atomically
+from honeywing.folders import JOURNAL, make_folder
+from honeywing.logs import Trouble
+from honeywing.wire.address import Address, parse_address
+from honeywing.wire.invitation import Invitation
+from honeywing.wire.messages import Blocked
+
+if TYPE_CHECKING:
+    from honeywing.drone.uplink import Uplink
+
+PULSE = 1.0  # seconds between looks at the status and the block list
+STOP_WAIT = 2.0  # for an upload under way; one that is cut off is sent again at the next start
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class Options:
+    """The flags of `honeywing drone`."""
+
+    state: Path
+    profile: str = "ardrone2"
+    interaction: str = "medium"
+    sandbox: str | None = None
+    bind: str = "127.0.0.1"
+    port_offset: int | None = 0
+    limits: Limits = Limits()  # noqa: RUF009 - it is frozen
+    user: str | None = None
+    owner: Owner = Owner()  # noqa: RUF009
+    invitation: Invitation | None = None
+    keep_trying: bool = False
+    via: tuple[Address, ...] = ()
+    relay: Address | None = None
+    quota: int = DEFAULT_QUOTA
+    retry_refused: bool = False
+    events_file: Path | None = None
+    blocklist_file: Path | None = None
+
+
+def run(options: Options) -> None:
+    """Run a drone until SIGTERM or SIGINT."""
+    import uvloop
+
+    try:
+        with contextlib.ExitStack() as stack:
+            uvloop.run(_Drone(options, stack).fly())
+    except sqlite3.Error as error:
+        raise InputError(f"{options.state / JOURNAL}: {error}") from None
+
+
+class _Drone:
+    def __init__(self, options: Options, stack: contextlib.ExitStack) -> None:
+        self._options = options
+        profile = load_profile(options.profile)
+        self._user = privileges.find_user(options.user) if options.user else None
+        make_folder(options.state, "drone")
+        stack.callback(os.close, pulse.hold(options.state))
+        self._clock = steady_clock()
+        self._journal = Journal(options.state / JOURNAL, self._clock(), options.quota)
+        stack.callback(self._journal.close)
+        if options.retry_refused:
+            self._journal.retry_refused()
+        self._memory = Memory(self._journal.signatures())
+        uploads = stack.enter_context(contextlib.closing(Uploads(options.state / UPLOADS)))
+        self._events = EventLog(options.events_file) if options.events_file else None
+        self._scribe = Scribe(self._journal, self._memory, uploads, self._events, self._clock)
+        self._decoy = Decoy(
+            profile,
+            draw_identity(profile, self._journal.seed),
+            self._scribe,
+            interaction=options.interaction,
+            bind=options.bind,
+            port_offset=options.port_offset,
+            sandbox=options.sandbox,
+            limits=options.limits,
+            clock=self._clock,
+        )
+        self._relay = Relay(options.relay) if options.relay else None
+        self._uplink: Uplink | None = None
+        self._stopping = threading.Event()
+        self._written: dict[Path, bytes] = {}
+        self._files_trouble = Trouble(log, "cannot write a file", "files are written again")
+
+    async def fly(self) -> None:
+        stop = asyncio.Event()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        self._scribe.start()
+        threads: list[threading.Thread] = []
+        try:
+            await self._bind()
+            jobs = [self._keep_files]
+            if self._options.invitation or self._journal.get("membership", Membership):
+                await asyncio.to_thread(self._join_at_start)
+                jobs.append(self._stay_in_touch)
+            gc.freeze()  # what is loaded by now stays, so the collector need not walk it again
+            threads = [threading.Thread(target=job, name=job.__name__, daemon=True) for job in jobs]
+            for thread in threads:
+                thread.start()
+            ports = self._decoy.ports | ({"relay": self._relay.address.port} if self._relay else {})
+            log.info("decoy listening", extra={"fields": {"address": self._options.bind, **ports}})
+            await stop.wait()
+        finally:
+            self._stopping.set()
+            if self._relay:
+                self._relay.stop()
+            await self._decoy.stop()
+            self._scribe.stop()
+            for thread in threads:
+                thread.join(STOP_WAIT)
+        log.info("drone stopped")
+
+    async def _bind(self) -> None:
+        """Take the ports, before an invitation is used up; then drop privileges, before any visitor is served."""
+        if self._user:  # it may not be able to read the installation
+            self._decoy.preload()
+            for module in (
+                "honeywing.drone.joining",
+                "honeywing.drone.uplink",
+                "encodings.idna",
+                "concurrent.futures.thread",
+            ):
+                importlib.import_module(module)
+        if self._relay:
+            await self._relay.start()
+        await self._decoy.start()
+        if self._user:
+            privileges.become(self._user, self._options.state)
+        # Now, so that a path that cannot be written stops the start.
+        if self._events:
+            self._events.append([])
+        if self._options.blocklist_file:
+            self._write(self._options.blocklist_file, self._block_list(), 0o644)
+
+    def _join_at_start(self) -> None:
+        from honeywing.drone import joining  # a drone that flies alone needs no HTTP client
+        from honeywing.drone.link import LinkError
+
+        invitation = self._options.invitation
+        if invitation and not self._options.keep_trying and not joining.is_used_here(self._journal, invitation):
+            try:
+                joining.join(self._journal, invitation, self._options.via)
+            except LinkError as error:
+                raise InputError(str(error)) from None
+
+    def _stay_in_touch(self) -> None:
+        from honeywing.drone import joining
+        from honeywing.drone.uplink import Uplink
+
+        options, rng = self._options, random.Random()
+        if options.invitation:
+            joining.join_patiently(self._journal, options.invitation, options.via, self._stopping, rng)
+        if membership := self._journal.get("membership", Membership):
+            self._scribe.sensor = membership.name
+            if self._relay:
+                self._relay.station = parse_address(membership.address)
+            link = joining.link_to(membership, options.via)
+            self._uplink = Uplink(link, self._journal, self._memory, options.owner, self._clock, rng)
+            self._uplink.run(self._stopping)
+
+    def _keep_files(self) -> None:
+        while True:
+            try:
+                if self._options.blocklist_file:
+                    self._write(self._options.blocklist_file, self._block_list(), 0o644)
+                self._write(self._options.state / pulse.STATUS_FILE, msgspec.json.encode(self._pulse()), 0o600)
+            except OSError as error:
+                self._files_trouble.note(f"{error.filename}: {error.strerror}")
+            else:
+                self._files_trouble.clear()
+            if self._stopping.wait(PULSE):
+                return
+
+    def _write(self, path: Path, data: bytes, mode: int) -> None:
+        if self._written.get(path) != data:
+            write_atomically(path, data, mode, durable=False)
+            self._written[path] = data
+
+    def _block_list(self) -> bytes:
+        """Entries expire on the drone too, so a station that is away leaves nobody blocked for ever."""
+        blocked = self._uplink.blocked if self._uplink else self._journal.get("blocked", list[Blocked]) or []
+        now = self._clock() + self._journal.offset
+        return "".join(f"{entry.source}\n" for entry in blocked if entry.expires > now).encode()
+
+    def _pulse(self) -> pulse.Pulse:
+        uplink = self._uplink
+        troubles = (self._scribe.trouble.cause, uplink.trouble.cause if uplink else None)
+        return pulse.Pulse(
+            profile=self._options.profile,
+            ports=self._decoy.ports,
+            decoy=self._decoy.counters,
+            last_contact=uplink.last_contact if uplink else None,
+            link=("relay" if uplink.link.relayed else "direct") if uplink else None,
+            troubles=[cause for cause in troubles if cause],
+        )

@@ -1,0 +1,49 @@
+"""What a running drone says of itself, in `status.json`. It changes too often, and matters too little, for the journal."""
+
+import fcntl
+import os
+from pathlib import Path
+
+import msgspec
+
+from honeywing.errors import InputError
+
+STATUS_FILE = "status.json"
+FORMAT = 1
+
+
+class Pulse(msgspec.Struct):
+    format: int = FORMAT
+    profile: str = ""
+    ports: dict[str, int] = {}  # noqa: RUF012 - msgspec copies an empty default
+    decoy: dict[str, int] = {}  # noqa: RUF012
+    last_contact: float | None = None
+    link: str | None = None
+    troubles: list[str] = []  # noqa: RUF012
+
+
+def read_pulse(state: Path) -> Pulse:
+    """The last one written, or an empty one."""
+    try:
+        return msgspec.json.decode((state / STATUS_FILE).read_bytes(), type=Pulse)
+    except (FileNotFoundError, msgspec.DecodeError):
+        return Pulse()
+
+
+def hold(state: Path) -> int:
+    """Lock a state folder for this process, until the descriptor is closed."""
+    folder = os.open(state, os.O_RDONLY)
+    try:
+        fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(folder)
+        raise InputError(f"{state}: another drone is running on this state") from None
+    return folder
+
+
+def is_running(state: Path) -> bool:
+    try:
+        os.close(hold(state))
+    except InputError:
+        return True
+    return False

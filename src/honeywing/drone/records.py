@@ -1,0 +1,36 @@
+"""The small records that the journal holds by name. Each is stored as JSON, so a new key needs a default."""
+
+from msgspec import Struct
+
+
+class Membership(Struct, frozen=True):
+    """The drone's station, and its own secret there: under `applicant` while it joins, then under `membership`."""
+
+    address: str
+    fingerprint: str
+    secret: str
+    invitation: str  # its hash, so that the same --join at each start does no harm
+    name: str = ""  # empty until the station has said yes
+
+
+class FeedPlace(Struct, frozen=True):
+    """Under the name `feed`: how far the drone has read the station's signatures."""
+
+    epoch: str = ""
+    revision: int = 0
+
+
+class Mark(Struct, frozen=True, array_like=True):
+    """What of one visit an upload carries."""
+
+    visit: str
+    revision: int
+    commands: int | None  # None for a sighting
+
+
+class Pending(Struct, frozen=True):
+    """Under the name `pending`: an upload that has no receipt yet. It is sent again as it is, so the station can tell."""
+
+    id: str
+    body: str
+    marks: list[Mark]

@@ -1,0 +1,183 @@
+"""Takes the decoy's catch off the event loop: judges each visit, logs it and writes it to the journal."""
+
+import logging
+import os
+import sqlite3
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+
+from msgspec.structs import replace
+
+from honeywing.drone.clock import shifted
+from honeywing.drone.database import State
+from honeywing.drone.journal import Entry, Journal
+from honeywing.drone.memory import Memory
+from honeywing.drone.outputs import EventLog, Uploads
+from honeywing.logs import Trouble
+from honeywing.visits.record import Visit, text_size
+from honeywing.visits.signatures import Signature, make_signature
+from honeywing.visits.steps import steps_of
+
+GATHER = 0.2  # seconds of changes that share one write to the disk
+MAX_CHANGED = 5000  # visits that wait for the scribe
+MAX_FILE_BYTES = 8 << 20  # of uploads that wait for it
+MAX_UNWRITTEN_CHARS = 8 << 20  # of visits kept in memory while the disk refuses them
+RETRY = 1.0
+_VISIT_CHARS = 1000  # what a visit takes beyond its text
+
+log = logging.getLogger(__name__)
+
+
+class Scribe:
+    """The decoy's `Sink`. `changed` and `keep` only queue; a thread does the rest."""
+
+    def __init__(
+        self, journal: Journal, memory: Memory, uploads: Uploads, events: EventLog | None, clock: Callable[[], float]
+    ) -> None:
+        self.sensor = os.uname().nodename  # until the drone has a name in a fleet
+        self.trouble = Trouble(
+            log, "cannot write the journal; keeping visits in memory", "the journal is written again"
+        )
+        self._journal = journal
+        self._memory = memory
+        self._uploads = uploads
+        self._events = events
+        self._clock = clock
+        self._events_trouble = Trouble(log, "cannot write the events file", "the events file is written again")
+        self._lock = threading.Lock()  # over the next four
+        self._changed: dict[str, Visit] = {}
+        self._files: dict[str, bytes] = {}
+        self._file_bytes = 0
+        self._dropped: Counter[str] = Counter()
+        self._recognised: dict[str, str] = {}  # open visits that are known, and by which signature
+        self._unwritten: dict[str, Entry] = {}
+        self._wake = threading.Event()
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="scribe", daemon=True)
+
+    def changed(self, visit: Visit) -> None:
+        if self._changed.get(visit.id) is visit:  # a flush that takes it now reads it after this change
+            return
+        with self._lock:
+            if len(self._changed) < MAX_CHANGED:
+                self._changed[visit.id] = visit
+            elif visit.ended is not None:
+                self._dropped["dropped_undelivered"] += 1
+                self._recognised.pop(visit.id, None)
+        if not self._wake.is_set():
+            self._wake.set()
+
+    def keep(self, sha256: str, data: bytes) -> None:
+        with self._lock:
+            if self._file_bytes + len(data) > MAX_FILE_BYTES:
+                self._dropped["dropped_uploads"] += 1
+            elif sha256 not in self._files:
+                self._files[sha256] = data
+                self._file_bytes += len(data)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Write what is left."""
+        self._stopping.set()
+        self._wake.set()
+        self._thread.join()
+        self.flush()
+
+    def flush(self) -> None:
+        with self._lock:
+            changed, files, dropped = self._changed, self._files, self._dropped
+            self._changed, self._files, self._file_bytes, self._dropped = {}, {}, 0, Counter()
+        own: list[Signature] = []
+        entries = [self._judge(_snapshot(visit), own) for visit in changed.values()]
+        self._unwritten.update((entry.visit.id, entry) for entry in entries)
+        for sha256, data in files.items():
+            try:
+                dropped["dropped_uploads"] += self._uploads.keep(sha256, data)
+            except OSError:
+                dropped["dropped_uploads"] += 1
+        if self._unwritten or +dropped:
+            self._write(own, +dropped)
+        if self._events and entries:
+            self._ship(self._events, entries)
+
+    def _run(self) -> None:
+        while True:
+            self._wake.wait(RETRY if self._unwritten else None)
+            if self._stopping.wait(GATHER):
+                return
+            self._wake.clear()
+            try:
+                self.flush()
+            except Exception:  # the next visits must still be written
+                log.exception("internal error in the scribe")
+
+    def _judge(self, visit: Visit, own: list[Signature]) -> Entry:
+        steps = steps_of(visit)
+        verdict = self._memory.judge(steps)
+        recognised = self._recognised.pop(visit.id, None)
+        who = {"visit": visit.id, "protocol": visit.protocol, "source": visit.src_ip}
+        if verdict.match and not recognised:
+            recognised = verdict.match.signature
+            how = {"signature": recognised, "learnt_from": "fleet" if verdict.by_fleet else "own visits"}
+            log.warning("known attack", extra={"fields": who | how | {"why": verdict.match.why}})
+        if visit.ended is None:
+            if recognised:
+                self._recognised[visit.id] = recognised
+        else:
+            log.info("visit ended", extra={"fields": {**who, "commands": len(visit.commands), "new": verdict.new}})
+            if verdict.new and self._memory.learn_own(signature := make_signature(visit.protocol, steps)):
+                own.append(signature)
+        return Entry(visit, State.NEW if verdict.new else State.KNOWN, recognised)
+
+    def _write(self, own: list[Signature], dropped: Counter[str]) -> None:
+        entries = list(self._unwritten.values())
+        try:
+            self._journal.correct_clock(time.time() - self._clock(), by_station=False)
+            try:
+                self._journal.write(entries, own, dropped, self._clock())
+            except sqlite3.OperationalError:
+                self._journal.make_room(2 * sum(_size(entry) for entry in entries))
+                self._journal.write(entries, own, dropped, self._clock())
+        except sqlite3.Error as error:
+            self.trouble.note(str(error))
+            dropped["dropped_undelivered"] += self._shed()
+            with self._lock:
+                self._dropped += dropped
+        else:
+            self._unwritten.clear()
+            self.trouble.clear()
+
+    def _shed(self) -> int:
+        """Keep the unwritten visits within their limit, those with something new the longest."""
+        excess = sum(map(_size, self._unwritten.values())) - MAX_UNWRITTEN_CHARS
+        shed = 0
+        for entry in sorted(self._unwritten.values(), key=lambda entry: entry.state):
+            if excess <= 0:
+                break
+            excess -= _size(self._unwritten.pop(entry.visit.id))
+            shed += 1
+        return shed
+
+    def _ship(self, events: EventLog, entries: list[Entry]) -> None:
+        try:
+            events.append(replace(shifted(entry.visit, self._journal.offset), sensor=self.sensor) for entry in entries)
+        except OSError as error:
+            self._events_trouble.note(f"{error.filename}: {error.strerror}")
+        else:
+            self._events_trouble.clear()
+
+
+def _snapshot(visit: Visit) -> Visit:
+    """A copy that the event loop cannot change. `ended` is read first: once it is set, the lists are final."""
+    ended = visit.ended
+    return replace(
+        visit, ended=ended, credentials=visit.credentials[:], commands=visit.commands[:], files=visit.files[:]
+    )
+
+
+def _size(entry: Entry) -> int:
+    return text_size(entry.visit) + _VISIT_CHARS
