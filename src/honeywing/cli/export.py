@@ -1,6 +1,5 @@
 """`honeywing export`."""
 
-import os
 import re
 import sys
 import time
@@ -13,6 +12,7 @@ import click
 from honeywing.cli.options import state_option
 from honeywing.cli.state import open_reader
 from honeywing.errors import InputError
+from honeywing.files import write_atomically
 from honeywing.station.exports import FORMATS, Filters, export, misp
 from honeywing.station.exports.selection import Selection
 
@@ -95,19 +95,8 @@ def _save(path: Path, chunks: Iterable[bytes]) -> None:
             with path.open("wb") as file:
                 file.writelines(chunks)
         else:
-            _replace(path.resolve(), chunks)
+            write_atomically(path.resolve(), chunks, path.stat().st_mode & FILE_MODE if path.exists() else FILE_MODE)
     except BrokenPipeError:
         raise
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-
-
-def _replace(path: Path, chunks: Iterable[bytes]) -> None:
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    mode = path.stat().st_mode & FILE_MODE if path.exists() else FILE_MODE
-    try:
-        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-            file.writelines(chunks)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
