@@ -5,6 +5,7 @@ the menu. Costs are counted in whole ticks of `max_cost / TICKS`, which makes ev
 drone's cost lies above `low` and at or below `high`; `BEYOND` stands for every cost above `max_cost`.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,9 @@ DELAY_MEMORY = 6  # picks
 SHORTFALL_MEMORY = 16  # picks
 FALSE_ALARM = 0.002  # the accepted chance that a run of small picks is taken for a rise in cost
 LEAST_PATIENCE, MOST_PATIENCE = 2, 12  # picks that must agree before bounds are given up
+# A cost that has moved may move again, so its bounds are then widened by some slack after each pick.
+FIRST_SLACK, MOST_SLACK = 500, 10_000  # ticks
+SLACK_OUTRUN, SLACK_USED, SLACK_UNUSED = 3.0, 1.5, 0.9  # its factor after a move beyond it, within it, and none
 
 ROW = np.dtype(
     [
@@ -34,6 +38,9 @@ ROW = np.dtype(
         ("doubt_low", "<i4"),  # what the latest picks say instead, while they contradict the bounds
         ("doubt_high", "<i4"),
         ("patience", "<i4"),  # how many more such picks it takes to believe them; 0 when there is no doubt
+        ("slack", "<i4"),  # ticks
+        ("seen_low", "<i4"),  # the bounds before they were widened
+        ("seen_high", "<i4"),
         ("shortfall", "<f4"),  # the share of recent picks that were smaller than the drone's cost explains
         ("speed", "<f4"),  # the mean of 1 / delay over recent timely picks
         ("timed", "<i4"),  # the number of picks in that mean
@@ -42,10 +49,19 @@ ROW = np.dtype(
 )
 
 
+@dataclass(frozen=True, slots=True)
+class Picks:
+    """A round's answers, one entry a drone. `item` is `STAYED_OUT` for none, and `delay` NaN if it was not measured."""
+
+    drone: Indices
+    item: Indices
+    delay: Floats
+
+
 def strangers(drones: Indices) -> Rows:
     """Rows for drones of which nothing is known."""
     rows = np.zeros(len(drones), ROW)
-    rows["drone"], rows["high"] = drones, BEYOND
+    rows["drone"], rows["high"], rows["seen_high"] = drones, BEYOND, BEYOND
     return rows
 
 
@@ -85,11 +101,12 @@ def update_bounds(rows: Rows, low: Indices, high: Indices) -> None:
     rows["low"][agrees] = np.maximum(rows["low"], low)[agrees]
     rows["high"][agrees] = np.minimum(rows["high"], high)[agrees]
     rows["patience"][agrees] = 0
-    _doubt(rows, low, high, smaller, larger)
+    convinced = _doubt(rows, low, high, smaller, larger)
+    _widen(rows, agrees, convinced)
     rows["shortfall"] += ((short | smaller) - rows["shortfall"]) / SHORTFALL_MEMORY
 
 
-def _doubt(rows: Rows, low: Indices, high: Indices, smaller: Flags, larger: Flags) -> None:
+def _doubt(rows: Rows, low: Indices, high: Indices, smaller: Flags, larger: Flags) -> Flags:
     """One contradiction may be a slip. A run of them that agree with each other is a new cost."""
     repeats = (smaller | larger) & (rows["patience"] > 0) & (low < rows["doubt_high"]) & (high > rows["doubt_low"])
     first = (smaller | larger) & ~repeats
@@ -97,8 +114,22 @@ def _doubt(rows: Rows, low: Indices, high: Indices, smaller: Flags, larger: Flag
     rows["doubt_low"] = np.where(repeats, np.maximum(rows["doubt_low"], low), low)
     rows["doubt_high"] = np.where(repeats, np.minimum(rows["doubt_high"], high), high)
     rows["patience"][first | repeats] -= 1
-    convinced = repeats & (rows["patience"] == 0)
+    convinced: Flags = repeats & (rows["patience"] == 0)
     rows["low"][convinced], rows["high"][convinced] = rows["doubt_low"][convinced], rows["doubt_high"][convinced]
+    return convinced
+
+
+def _widen(rows: Rows, agrees: Flags, convinced: Flags) -> None:
+    """Leave room for a cost that wanders. A drone that is paid exactly its cost is lost at the smallest rise."""
+    believed = agrees | convinced
+    moved = (rows["low"] >= rows["seen_high"]) | (rows["high"] <= rows["seen_low"])
+    factor = np.where(convinced, SLACK_OUTRUN, np.where(moved, SLACK_USED, SLACK_UNUSED))
+    slack = np.maximum(rows["slack"] * factor, FIRST_SLACK * convinced)
+    rows["slack"][believed] = np.minimum(slack, MOST_SLACK)[believed]
+    rows["seen_low"][believed], rows["seen_high"][believed] = rows["low"][believed], rows["high"][believed]
+    room = rows["slack"] * (believed & (rows["low"] < TICKS))
+    rows["low"] = np.maximum(rows["low"] - room, 0)
+    rows["high"] = np.maximum(rows["high"], np.minimum(rows["high"] + room, TICKS))
 
 
 def _patience(shortfall: Floats) -> Floats:
@@ -109,7 +140,7 @@ def _patience(shortfall: Floats) -> Floats:
 
 
 def update_speed(rows: Rows, delay: Floats, max_delay: float) -> None:
-    """Average 1 / delay, to which the station's satisfaction is proportional. A delay of NaN was not measured."""
+    """Average 1 / delay, to which the station's satisfaction is proportional."""
     timely = delay <= max_delay
     rows["timed"][timely] = np.minimum(rows["timed"][timely] + 1, DELAY_MEMORY)
     rows["speed"][timely] += (1 / delay[timely] - rows["speed"][timely]) / rows["timed"][timely]
@@ -122,7 +153,7 @@ def rescale(table: Rows, factor: float) -> None:
     """Count the bounds in the ticks of a `max_cost` that is 1 / `factor` times the old one."""
     high = np.where(table["high"] == BEYOND, BEYOND, np.ceil(table["high"] * factor))
     table["low"], table["high"] = np.minimum(np.floor(table["low"] * factor), TICKS), np.minimum(high, BEYOND)
-    table["patience"] = 0
+    table["seen_low"], table["seen_high"], table["patience"] = table["low"], table["high"], 0
 
 
 def is_sound(table: Rows) -> bool:
@@ -133,6 +164,7 @@ def is_sound(table: Rows) -> bool:
         and (np.diff(table["drone"]) > 0).all()
         and _are_ranges(table["low"], table["high"])
         and _are_ranges(doubted["doubt_low"], doubted["doubt_high"])
+        and (table["slack"] >= 0).all()
         and np.isfinite(table["speed"] + table["shortfall"]).all()
         and ((table["timed"] == 0) | ((table["timed"] > 0) & (table["speed"] > 0))).all()
     )

@@ -1,11 +1,11 @@
-"""The station's tier of the repaired PHC on its own: it learns the reward level of a menu, and drones pick as always."""
+"""The station's tier of the repaired PHC alone: it learns the reward level of a menu, and drones pick as always."""
 
 import numpy as np
 
 from honeywing.contracts import Menu, Terms
 from honeywing.errors import InputError
 from honeywing.learning import storage
-from honeywing.learning.estimates import TICKS, Floats
+from honeywing.learning.estimates import TICKS, Floats, Indices
 from honeywing.learning.phc import Climbers, Rates
 from honeywing.learning.planner import Planner, evenly_spread
 
@@ -32,10 +32,10 @@ class LevelClimbers:
         self._state = np.zeros(count, np.int64)
         self._level = np.full(count, _NO_LEVEL, np.int64)
 
-    def act(self, rng: np.random.Generator) -> list[int]:
+    def act(self, rng: np.random.Generator) -> Indices:
         """Draw each station's level for a round."""
         self._level = self._climbers.act(self._state, rng)
-        return list(self._level.tolist())
+        return self._level
 
     def learn(self, utility: Floats, size: Floats) -> None:
         """Take in the round's utility and size, each as a mean over the drones that answered."""

@@ -24,7 +24,7 @@ RESOLUTION = 0.002  # bounds narrower than this share of the cost are not probed
 FINEST = 10  # ...nor those narrower than this many ticks
 PROBES_PER_DRONE = 3
 LEAST_PROBES = 9
-SLIVER = 5e-4  # the share of its size by which a probe differs from its neighbour
+SLIVER = 1e-3  # the share of its size by which a probe differs from its neighbour
 PROBE_SPAN = 0.15  # the most by which probes may shrink an item
 TIE_MARGIN = 0.25  # ticks paid on top, so that rounding never decides the pick of a cost that lies on a cut
 NOBODY = 1e-12  # the count of a type that only probes; a type with none at all would not be posted
@@ -32,12 +32,12 @@ NOBODY = 1e-12  # the count of a type that only probes; a type with none at all 
 
 @dataclass(frozen=True, slots=True)
 class Outlook:
-    """The drones to plan for: bounds in ticks, the mean of 1 / delay, and how much of a drone each entry is."""
+    """The drones to plan for: bounds in ticks, the mean of 1 / delay, and how many drones an entry stands for."""
 
     low: Indices
     high: Indices
     speed: Floats
-    weight: Floats
+    weight: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,14 +67,15 @@ class Planner:
         return menu if menu.spend <= budget else self._priced(np.zeros(len(cuts)), designed.types)
 
     def _types(self, outlook: Outlook, cuts: Indices) -> Types:
-        count, worth = (_spread(outlook, cuts, each) for each in (outlook.weight, outlook.weight * outlook.speed))
+        weight = np.full(len(outlook.speed), outlook.weight)
+        count, worth = _spread(outlook, cuts, weight), _spread(outlook, cuts, weight * outlook.speed)
         real = (count > NOBODY) & (worth > 0)
         delay = np.divide(count, worth, out=np.ones(len(cuts)), where=real)
         cost = (cuts + (0 if self.live else TIE_MARGIN)) / TICKS * self.max_cost
         return Types(cost, np.minimum(delay, self.terms.max_delay), np.where(real, count, NOBODY))
 
     def _design(self, types: Types, budget: float) -> Menu:
-        """The exact sizes. A crowd that no menu can afford is planned for in part, and paid first come, first served."""
+        """The exact sizes. A crowd that no menu can afford is planned for in part, and the first to come are paid."""
         terms = replace(self.terms, budget=budget)
         while True:
             real = (types.count > NOBODY).nonzero()[0]
@@ -129,7 +130,7 @@ class Planner:
 
 def evenly_spread(drones: float, top: int, delay: float) -> Outlook:
     """`drones` drones whose costs may be anything up to `top` ticks."""
-    return Outlook(np.array([0]), np.array([top]), np.array([1 / delay]), np.array([float(drones)]))
+    return Outlook(np.array([0]), np.array([top]), np.array([1 / delay]), float(drones))
 
 
 def small_sizes(size: Floats) -> Floats:
@@ -166,7 +167,7 @@ def _spread(outlook: Outlook, cuts: Indices, amount: Floats) -> Floats:
         return np.bincount(place, np.concatenate([each, -each])).cumsum()[:-1]
 
     # The sum of densities is rounded, and must not leave a trace of a drone where there is none.
-    occupied = between_edges((amount > 0) * 1.0) > 0
+    occupied = between_edges(np.sign(amount)) > 0
     density = between_edges(amount / np.maximum(high - outlook.low, 1)) * occupied
     at_most = np.interp(cuts, edges, np.append(0.0, (density * np.diff(edges)).cumsum()))
     part: Floats = -np.diff(at_most, append=0.0)

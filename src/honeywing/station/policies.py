@@ -15,9 +15,8 @@ from msgspec import Struct
 from honeywing.contracts import Menu, Terms, Types, audit
 from honeywing.contracts.posting import best_posting, picked, post
 from honeywing.errors import InputError
-from honeywing.learning import MenuLearner
-from honeywing.learning.estimates import MAX_DRONES, STAYED_OUT
-from honeywing.learning.learner import ACCESS_LATENCY
+from honeywing.learning.estimates import MAX_DRONES, STAYED_OUT, Floats, Picks
+from honeywing.learning.learner import ACCESS_LATENCY, LiveMenuLearner
 from honeywing.learning.levels import LevelClimbers, level_menu
 from honeywing.learning.planner import Planner, small_sizes
 from honeywing.wire.menu import MICRO, Item
@@ -76,7 +75,7 @@ class Policy(ABC):
         return self._items(active) if self._terms.max_delay else ()
 
     def close_round(self, items: Sequence[Item], picks: Sequence[Pick]) -> None:
-        """Learn from the round in which `items` were posted. Only a drone's first pick of a real item, or none, counts."""
+        """Learn from the round in which `items` were posted. A drone's first valid pick counts."""
         valid = {pick.drone: pick for pick in reversed(picks) if pick.item is None or 0 <= pick.item < len(items)}
         if valid:
             self._learn(items, list(valid.values())[-MAX_DRONES:])
@@ -91,7 +90,7 @@ class Policy(ABC):
     @abstractmethod
     def _learn(self, items: Sequence[Item], picks: Sequence[Pick]) -> None: ...
 
-    def _delays(self, picks: Sequence[Pick]) -> np.ndarray:
+    def _delays(self, picks: Sequence[Pick]) -> Floats:
         """One late upload must not price a drone out, so it counts as arriving at the deadline."""
         return np.clip([pick.delay for pick in picks], self._least_delay, self._terms.max_delay)
 
@@ -128,21 +127,19 @@ class _Learn(Policy):
 
     def __init__(self, terms: Terms, max_cost: float, saved: _Saved, seed: int) -> None:
         super().__init__(terms, max_cost, saved)
-        self._learner = MenuLearner(drones=0, max_cost=max_cost, seed=seed, live=True, **asdict(terms))
+        self._learner = LiveMenuLearner(drones=0, max_cost=max_cost, seed=seed, **asdict(terms))
         if self.name in saved.learnt:
             self._learner.load(saved.learnt[self.name])
 
     def _items(self, active: Sequence[int]) -> tuple[Item, ...]:
-        return _post(self._learner.offer(active).menu)
+        return _post(self._learner.plan(active))
 
     def _learn(self, items: Sequence[Item], picks: Sequence[Pick]) -> None:
-        self._learner.learn(
-            size=[item.size for item in items],
-            reward=[item.reward / MICRO for item in items],
-            drone=np.array([pick.drone for pick in picks]),
-            item=np.array([STAYED_OUT if pick.item is None else pick.item for pick in picks]),
-            delay=self._delays(picks),
-        )
+        size = np.array([item.size for item in items], np.float64)
+        reward = np.array([item.reward / MICRO for item in items])
+        drone = np.array([pick.drone for pick in picks])
+        named = np.array([STAYED_OUT if pick.item is None else pick.item for pick in picks])
+        self._learner.learn(size, reward, Picks(drone, named, self._delays(picks)))
 
     def save(self) -> bytes:
         self._saved.learnt[self.name] = self._learner.save()
@@ -165,7 +162,7 @@ class _Climb(Policy):
 
     def _items(self, active: Sequence[int]) -> tuple[Item, ...]:
         rng = np.random.default_rng([self._seed, self._saved.rounds])
-        (level,) = self._climber.act(rng)
+        level = self._climber.act(rng).item()
         planner = Planner(self._terms, self._max_cost, live=True)
         return _post(level_menu(level, max(1, len(active)), self._least_delay, planner, rng))
 
