@@ -1,5 +1,6 @@
 """Importing adds each visit once, however the logs are cut and however often it is run."""
 
+import contextlib
 import gzip
 import itertools
 import json
@@ -138,11 +139,13 @@ def test_the_command_reads_a_pipe_and_explains_what_it_skipped(state):
 def test_a_terminal_gets_a_progress_bar_beside_the_json(state, tmp_path):
     screen, terminal = pty.openpty()
     command = [*HONEYWING, "import", write(tmp_path / "log.json", EVENTS), "--state", state, "--json"]
-    output = subprocess.check_output(command, stderr=terminal, env={**os.environ, "TERM": "xterm"}, timeout=200)
-    shown = os.read(screen, 1 << 16)
-    os.close(screen)
-    os.close(terminal)
-    assert json.loads(output)["visits"] == 1
+    shown = b""
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, env={**os.environ, "TERM": "xterm"}) as run:
+        os.close(terminal)
+        with open(screen, "rb", buffering=0) as file, contextlib.suppress(OSError):  # how a terminal says it is closed
+            while chunk := file.read(4096):
+                shown += chunk
+        assert json.load(run.stdout)["visits"] == 1
     assert b"Reading" in shown
 
 
