@@ -20,3 +20,20 @@ def fleet(tmp_path):
 
     with local_fleet(tmp_path) as running:
         yield running
+
+
+@pytest.fixture(scope="session")
+def postgres_server():
+    from benchmarks.postgres import find_binaries, postgres
+    from tests.support import missing
+
+    if find_binaries() is None:
+        missing("PostgreSQL")
+    with postgres(durable=False) as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database(request):
+    """The `db` of a new station: None for SQLite, then the URL of an empty database on a real PostgreSQL."""
+    return None if request.param == "sqlite" else request.getfixturevalue("postgres_server").new_database()

@@ -24,6 +24,7 @@ class Number(click.FloatRange):
 
 POSITIVE = Number(min=0, min_open=True)
 NOT_NEGATIVE = Number(min=0)
+MONEY = Number(min=0, max=1e9)  # in millionths it still fits the ledger
 
 state_option = click.option(
     "--state", required=True, metavar="DIR", type=click.Path(file_okay=False, path_type=Path), help="The state folder."

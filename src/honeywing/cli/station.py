@@ -6,14 +6,13 @@ from typing import Any
 
 import click
 
-from honeywing.cli.options import POSITIVE, HostPort, Number, log_format_option, log_level_option, state_option
+from honeywing.cli.options import MONEY, POSITIVE, HostPort, Number, log_format_option, log_level_option, state_option
 from honeywing.errors import InputError
 from honeywing.logs import start_logging
 from honeywing.station.settings import PolicyName, Settings, TypeRow
 from honeywing.wire.address import Address
 
 _DEFAULT = Settings()
-_MONEY = Number(min=0, max=1e9)
 _HOUR, _DAY = 3600.0, 24 * 3600.0
 
 
@@ -22,7 +21,7 @@ _HOUR, _DAY = 3600.0, 24 * 3600.0
 @click.option("--listen", type=HostPort(), default="127.0.0.1:8443", help="Where to listen. Port 0 takes a free one.")
 @click.option("--address", type=HostPort(), help="Where drones reach the station, if not where it listens.")
 @click.option("--db", metavar="URL", help="postgresql://USER@HOST/NAME. Without it, a SQLite file in the state folder.")
-@click.option("--budget", type=_MONEY, default=_DEFAULT.budget, help="The most that one round pays.")
+@click.option("--budget", type=MONEY, default=_DEFAULT.budget, help="The most that one round pays.")
 @click.option("--period", type=Number(min=0.1, max=_HOUR), default=_DEFAULT.period, help="Seconds between rounds.")
 @click.option("--deadline", type=POSITIVE, help="Seconds to upload in.  [default: 2, or the period if shorter]")
 @click.option(
@@ -34,7 +33,7 @@ _HOUR, _DAY = 3600.0, 24 * 3600.0
     help="How the menu is made.  [default: known with --types, else learn]",
 )
 @click.option("--max-cost", type=POSITIVE, help="The most paid for a byte.  [default: 1, or the costliest of --types]")
-@click.option("--fixed-cost", type=_MONEY, default=_DEFAULT.fixed_cost, help="What any delivery costs a drone.")
+@click.option("--fixed-cost", type=MONEY, default=_DEFAULT.fixed_cost, help="What any delivery costs a drone.")
 @click.option("--max-size", type=click.IntRange(1, 10**6), default=_DEFAULT.max_size, help="The size cap, in bytes.")
 @click.option(
     "--satisfaction", type=POSITIVE, default=_DEFAULT.satisfaction, help="What new bytes are worth to the fleet."

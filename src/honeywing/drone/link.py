@@ -5,6 +5,7 @@ import logging
 import random
 import socket
 import ssl
+import zlib
 from collections.abc import Sequence
 from typing import TypeVar
 
@@ -60,7 +61,7 @@ class Link:
     def __init__(self, station: Address, pinned: str, secret: str, relays: Sequence[Address] = ()) -> None:
         self.station = station
         self._pinned = pinned
-        self._headers = {"Authorization": f"Bearer {secret}"}
+        self._headers = {"Authorization": f"Bearer {secret}", "Accept-Encoding": "gzip"}
         self._routes = [station, *relays]
         self._route = station
         self._connection: http.client.HTTPConnection | None = None
@@ -141,6 +142,11 @@ class Link:
         data = response.read(MAX_REPLY_BYTES)
         if not response.isclosed():
             raise http.client.HTTPException("the reply is cut short or too long")
+        if response.getheader("Content-Encoding") == "gzip":
+            try:
+                data = zlib.decompressobj(zlib.MAX_WBITS | 16).decompress(data, MAX_REPLY_BYTES)
+            except zlib.error:
+                raise http.client.HTTPException("the reply is damaged") from None
         return response.status, data
 
 

@@ -15,11 +15,11 @@ FORMAT = 1
 class Pulse(msgspec.Struct):
     format: int = FORMAT
     profile: str = ""
-    ports: dict[str, int] = {}  # noqa: RUF012 - msgspec copies an empty default
-    decoy: dict[str, int] = {}  # noqa: RUF012
+    ports: dict[str, int] = {}
+    decoy: dict[str, int] = {}
     last_contact: float | None = None
     link: str | None = None
-    troubles: list[str] = []  # noqa: RUF012
+    troubles: list[str] = []
 
 
 def read_pulse(state: Path) -> Pulse:

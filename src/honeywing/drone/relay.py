@@ -41,12 +41,13 @@ class Relay:
             self._open[source] += 1
             try:
                 with contextlib.suppress(OSError, asyncio.CancelledError):
-                    await _forward(reader, writer, self.station)
+                    await forward(reader, writer, self.station)
             finally:
                 self._open -= Counter([source])
 
 
-async def _forward(reader: asyncio.StreamReader, writer: asyncio.StreamWriter, station: Address) -> None:
+async def forward(reader: asyncio.StreamReader, writer: asyncio.StreamWriter, station: Address) -> None:
+    """Join a connection to a new one to the station, until either ends."""
     far_reader, far_writer = await asyncio.wait_for(asyncio.open_connection(*station, limit=CHUNK), CONNECT_WAIT)
     with contextlib.closing(far_writer):
         await asyncio.gather(_pipe(reader, far_writer), _pipe(far_reader, writer))

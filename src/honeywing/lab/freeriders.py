@@ -24,10 +24,32 @@ DESCRIPTIONS: dict[Trick, str] = {
     "invent": "makes up a visit that never happened",
 }
 
-_WORDS = (
-    "amber battery camera drift engine falcon garden harbor island jacket kernel ladder meadow needle orange pilot "
-    "quarter river signal tunnel update valley window yellow"
-).split()
+_WORDS = [
+    "amber",
+    "battery",
+    "camera",
+    "drift",
+    "engine",
+    "falcon",
+    "garden",
+    "harbor",
+    "island",
+    "jacket",
+    "kernel",
+    "ladder",
+    "meadow",
+    "needle",
+    "orange",
+    "pilot",
+    "quarter",
+    "river",
+    "signal",
+    "tunnel",
+    "update",
+    "valley",
+    "window",
+    "yellow",
+]
 _ADDRESS = re.compile(r"\b\d{1,3}(?:\.\d{1,3}){3}\b")
 _FETCHED = re.compile(r"://[^\s;|&]*/([\w.-]{4,})")
 

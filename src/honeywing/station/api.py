@@ -1,5 +1,6 @@
 """The routes that drones use. docs/http.md describes them."""
 
+import gzip
 from functools import partial
 from typing import Annotated
 
@@ -42,7 +43,10 @@ async def upload(request: AnyRequest, data: Upload) -> Receipt:
 @get("/signatures", guards=[drones_only], responses={200: ResponseSpec(Feed, generate_examples=False)})
 async def signatures(request: AnyRequest, after: Annotated[int, Parameter(ge=0, le=2**62)] = 0) -> Response[bytes]:
     """A page of the signatures published after a revision."""
-    return Response(await service_of(request).feed(after), media_type="application/json")
+    page = await service_of(request).feed(after)
+    if "gzip" in request.headers.get("accept-encoding", ""):
+        return Response(page, media_type="application/json", headers={"Content-Encoding": "gzip"})
+    return Response(gzip.decompress(page), media_type="application/json")
 
 
 @get("/blocklist", guards=[drones_only], responses={200: ResponseSpec(list[Blocked], generate_examples=False)})

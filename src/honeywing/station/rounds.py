@@ -8,7 +8,6 @@ import numpy as np
 import sqlalchemy as sa
 
 from honeywing.contracts.model import Terms, Types
-
 from honeywing.station import catalogue
 from honeywing.station.policies import Pick, make_policy
 from honeywing.station.schema import drones, fleet, ledger, rounds

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gzip
 import hashlib
 import logging
 import time
@@ -145,10 +146,10 @@ class Service:
         return receipt
 
     async def feed(self, after: int) -> bytes:
-        """A page of signatures. Nearly every drone asks for the same one, so it is read once."""
+        """A page of signatures, as gzipped JSON. Nearly every drone asks for the same one, so it is made once."""
         key = (self.fleet.epoch, self.fleet.revision, after)
         if (page := self._pages.get(key)) is None:
-            page = msgspec.json.encode(await self.read(partial(catalogue.feed, self.store, after)))
+            page = await self.read(lambda: gzip.compress(msgspec.json.encode(catalogue.feed(self.store, after)), 6))
             if len(self._pages) >= MAX_FEED_PAGES:
                 del self._pages[next(iter(self._pages))]
             self._pages[key] = page

@@ -56,9 +56,9 @@ class Visit(Struct, kw_only=True, omit_defaults=True):
     transport: Transport = "tcp"
     sensor: str = ""  # the drone's name, or the sensor of an imported log
     ended: float | None = None
-    credentials: list[Credential] = []  # noqa: RUF012 - msgspec copies an empty default
-    commands: list[Command] = []  # noqa: RUF012
-    files: list[File] = []  # noqa: RUF012
+    credentials: list[Credential] = []
+    commands: list[Command] = []
+    files: list[File] = []
     dropped: int = 0  # events that the limits above left out
 
     @property

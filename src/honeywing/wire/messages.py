@@ -93,8 +93,8 @@ class Upload(Struct, omit_defaults=True):
     round: Annotated[int, Meta(ge=0, lt=2**62)]
     item: Count | None = None  # an index into that round's menu; None stays out
     holding: bool = False  # the drone has new visits that are not in this upload
-    parts: Annotated[list[Part], Meta(max_length=MAX_UPLOAD_VISITS)] = []  # noqa: RUF012 - msgspec copies it
-    sightings: Annotated[list[Sighting], Meta(max_length=MAX_UPLOAD_VISITS)] = []  # noqa: RUF012
+    parts: Annotated[list[Part], Meta(max_length=MAX_UPLOAD_VISITS)] = []
+    sightings: Annotated[list[Sighting], Meta(max_length=MAX_UPLOAD_VISITS)] = []
 
 
 class Receipt(Struct, frozen=True):

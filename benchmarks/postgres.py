@@ -1,0 +1,56 @@
+"""A real PostgreSQL server on loopback, for the benchmarks and the tests."""
+
+import contextlib
+import itertools
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+from pathlib import Path
+
+
+def find_binaries():
+    """The folder with `initdb`, or None. Debian keeps it off the PATH."""
+    found = [*sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"), reverse=True), shutil.which("initdb")]
+    return Path(found[0]).resolve().parent if found[0] else None
+
+
+class Postgres:
+    def __init__(self, port):
+        self._port = port
+        self._numbers = itertools.count()
+
+    def new_database(self):
+        """The URL of an empty database."""
+        import psycopg
+
+        name = f"fleet{next(self._numbers)}"
+        server = f"postgresql://honeywing@127.0.0.1:{self._port}"
+        with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+        return f"{server}/{name}"
+
+
+@contextlib.contextmanager
+def postgres(durable=True):
+    """Start a server in a scratch folder. Tests of logic may do without `durable`; no measurement should."""
+    user = "nobody" if os.geteuid() == 0 else None  # PostgreSQL refuses to run as root
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    with tempfile.TemporaryDirectory(prefix="honeywing-postgres-") as folder:
+        if user:
+            shutil.chown(folder, user)
+
+        def run(program, *arguments):
+            command = [find_binaries() / program, "-D", f"{folder}/data", *arguments]
+            subprocess.run(command, check=True, user=user, cwd=folder, stdout=subprocess.DEVNULL)
+
+        run("initdb", "--username=honeywing", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync")
+        options = f"-p {port} -h 127.0.0.1 -k {folder} -c fsync={'on' if durable else 'off'}"
+        run("pg_ctl", "start", "--wait", "-l", f"{folder}/log", "-o", options)
+        try:
+            yield Postgres(port)
+        finally:
+            run("pg_ctl", "stop", "--wait", "-m", "immediate")
