@@ -5,10 +5,11 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 
-from honeywing.contracts import SCHEMES, Types, audit, design
-from honeywing.contracts.schemes import solve
+from honeywing.contracts import SCHEMES, Terms, Types, audit, design
+from honeywing.contracts.schemes import costliest_first, solve
 from honeywing.errors import InputError
 from tests.contracts.fleets import PAPER_COSTS, convex_optimum, random_fleet, utilities
+from tests.support import ROOT
 
 EXACT = [24.5, 27.7, 31.8, 37.2, 44.7, 56.1, 74.8, 111.8, 219.8, 300]
 PRINTED = [22.1, 25.0, 28.7, 33.6, 40.4, 50.7, 67.7, 101.2, 199.0, 300]
@@ -75,6 +76,12 @@ def test_no_type_gains_by_lying_or_by_staying_out(serve_all):
         assert menu.drone_utility[menu.on_time] == pytest.approx(best[menu.on_time], abs=1e-9), seed
         assert not menu.served[~menu.on_time].any()
         assert audit(menu).passed, seed
+
+
+def test_types_are_sorted_by_cost_then_delay_then_place():
+    cost, delay = np.random.default_rng(0).integers(1, 8, (2, 500)) / 3
+    expected = [j for j in np.lexsort((-delay, -cost)) if delay[j] <= 2]
+    assert costliest_first(Types.of(cost, delay), Terms()).tolist() == expected
 
 
 def test_uniform_gives_everyone_the_costliest_types_item():
@@ -182,3 +189,9 @@ def test_names_must_match_the_types():
 def test_importing_loads_no_slow_library():
     script = "import sys, honeywing.contracts.table; print({'scipy', 'matplotlib', 'openpyxl'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_the_worked_example_prints_what_the_docs_say(capsys):
+    example = (ROOT / "docs" / "model.md").read_text().split("```python\n")[1].split("```")[0]
+    exec(example, {})
+    assert capsys.readouterr().out.splitlines() == [line[2:] for line in example.splitlines() if line.startswith("# ")]
