@@ -43,7 +43,7 @@ def _host(word: str) -> str:
 
 def _url(word: str) -> str:
     masked = _any(word)
-    return URL if masked[:1] in (URL, HOST, FILE) or (masked[:1] == VALUE and "/" in masked) else masked
+    return URL if masked[:1] in (URL, HOST, FILE) or (masked[:1] not in "/@~." and "/" in masked) else masked
 
 
 def _count_or_file(word: str) -> str:
@@ -58,12 +58,6 @@ def _mode(word: str) -> str:
 
 def _archive(word: str) -> str:
     return word if _TAR_LETTERS.fullmatch(word) else mask_read(word)
-
-
-def _transferred(word: str) -> str:
-    if word in ("get", "put", "binary"):
-        return word
-    return VALUE if is_number(word) else mask_own(word)
 
 
 def _remote(word: str) -> str:
@@ -97,19 +91,22 @@ _SYNTAXES = {
     for programs, syntax in (
         ("wget", _Syntax(_url, _url, {**_SAVED_AS, "-O": mask_own, "-P": mask_own})),
         ("curl fetch lwp-download", _Syntax(_url, _url, {**_SAVED_AS, "-T": mask_read, "-u": _value})),
-        ("tftp", _Syntax(_host, _transferred, {"-r": mask_own, "-l": mask_own})),
+        ("tftp", _Syntax(_host, _host, {"-m": mask_word, **dict.fromkeys(("-r", "-l", "get", "put"), mask_own)})),
         ("ftpget ftpput", _Syntax(_host, mask_own, dict.fromkeys(("-u", "-p", "-P"), _value))),
         ("ping ping6 traceroute", _Syntax(_host, _host, dict.fromkeys(("-c", "-s", "-w", "-W", "-i"), _value))),
         ("nc ncat netcat telnet ftp ssh", _Syntax(_host, _any, {"-e": mask_read, "-p": _value, "-w": _value})),
         ("nslookup dig host", _Syntax(_host)),
         ("scp rsync", _Syntax(_remote, _remote, {"-P": _value})),
-        ("rm rmdir mkdir touch tee shred unlink mkfifo mknod truncate insmod crontab", _Syntax(mask_own, mask_own)),
+        (
+            "rm mv cd rmdir mkdir touch tee shred unlink mkfifo mknod truncate insmod crontab",
+            _Syntax(mask_own, mask_own),
+        ),
         ("gzip gunzip bzip2 bunzip2 xz unzip strip upx", _Syntax(mask_own, mask_own)),
-        ("cp mv ln install gcc cc", _Syntax(mask_read, mask_own)),
+        ("cp ln install gcc cc", _Syntax(mask_read, mask_own)),
         ("chmod chattr", _Syntax(_mode, mask_own)),
         ("chown chgrp", _Syntax(_any, mask_own)),
         ("tar", _Syntax(_archive, mask_read)),
-        ("cat ls cd stat file du wc more less strings base64 md5sum sha1sum sha256sum", _Syntax(mask_read, mask_read)),
+        ("cat ls stat file du wc more less strings base64 md5sum sha1sum sha256sum", _Syntax(mask_read, mask_read)),
         ("vi vim nano lsattr readlink sort uniq tac nl zcat cmp diff", _Syntax(mask_read, mask_read)),
         ("head tail hexdump od", _Syntax(_count_or_file, _count_or_file, _COUNTS)),
         ("[ test", _Syntax(options=dict.fromkeys(("-f", "-e", "-x", "-d", "-s", "-w", "-r"), mask_read))),
@@ -134,7 +131,9 @@ def mask_arguments(program: str, words: Sequence[str]) -> Iterator[str]:
         syntax = _UNKNOWN  # the operands are a program's text
     if program in ("echo", "printf"):
         words = _without_secrets(words)
-    operand, remaining = syntax.first, iter(words)
+    if program == "sed" and "-i" in words[:-2]:
+        words = [*words[:-1], mask_own(words[-1])]
+    operand, remaining, seen = syntax.first, iter(words), set()
     for word in remaining:
         if valued := _valued_option(word, syntax.options):
             option, value, mask = valued
@@ -142,7 +141,8 @@ def mask_arguments(program: str, words: Sequence[str]) -> Iterator[str]:
             yield option + mask(value) if value else option.rstrip()
         elif flag := _OPTION.fullmatch(word):
             yield _REPEATED_OPTION.sub(r"-\1", flag[1]) + (flag[2] and _path_or_word(flag[2]))
-        else:
+        elif word not in seen:  # in a later place, a repeat could be taken for something else
+            seen.add(word)
             yield operand(word)
             operand = syntax.rest
 
@@ -152,7 +152,7 @@ def _valued_option(word: str, options: Mapping[str, Mask]) -> tuple[str, str, Ma
     if not options:
         return None
     name, equals, value = word.partition("=")
-    if name in options and name.startswith("--"):
+    if name in options and (name.startswith("--") or not equals):
         return f"{name} ", value, options[name]
     if name in options and value and not name.startswith("-"):
         return name + equals, value, options[name]

@@ -27,16 +27,17 @@ TELLING = Weight(12, 8)  # any other program with arguments: wget <url>
 MAX_DETAIL = 6  # a known everyday step gets a point more for each plain operand, and one for having no placeholder
 
 _FILTERS = words("""
-    awk gawk cut column comm egrep fgrep fold grep head join less more nl paste rev sed seq sort tac tail tee tr uniq wc
-    xargs read for case [ [[ test true false : expr shift break continue return <*> <*>=<*> < HEARTBEAT AT*COMWDG
+    awk gawk cut column comm egrep fgrep fold grep head join less more nl paste rev sed seq sort tac tail tee tr uniq
+    wc xargs read for case [ [[ test true false : expr shift break continue return <*> <*>=<*> < HEARTBEAT AT*COMWDG
 """)
 _EVERYDAY = words("""
-    alias apt apt-get basename bash bg bind bzip2 cal cat cd chgrp chmod chown clear command cp cpio date df diff dig
-    dirname du echo env exit export fg file find git gunzip gzip help info jobs kill ln logout ls make man md5sum mkdir
-    mktemp mount mv nano od perl ping popd printf pstree pushd pwd python python3 quit readlink rename rm rmdir rsync
-    scp screen set sh shopt sleep source . split ssh stat su sudo tar tmux touch tree type unset unzip vi vim watch which
-    yes yum zcat zip > >>
-    USER PASS SYST FEAT TYPE PWD CWD CDUP PASV EPSV PORT EPRT LIST NLST MLSD SIZE MDTM NOOP OPTS AUTH HELP QUIT
+    alias apropos apt apt-get basename bash bc bg bind bzip2 cal cat cd chgrp chmod chown clear cmp command cp cpio
+    date df diff dig dirname du echo env exit export fg file find finger gcc getent git gunzip gzip help hexdump info
+    jobs kill ln logout ls mail make man md5sum mkdir mktemp mount mv nano node od parallel perl php ping popd printf
+    pstree pushd pwd python python3 quit readlink rename rm rmdir rsync ruby scp screen set sh shopt sleep source split
+    ssh ssh-add ssh-keygen stat strings su sudo tar tmux touch tree type unset unzip vi view vim watch whereis which
+    xxd yes yum zcat zip . > >> AUTH CDUP CWD EPRT EPSV FEAT HELP LIST MDTM MLSD NLST NOOP OPTS PASS PASV PORT PWD QUIT
+    SIZE SYST TYPE USER
 """)
 _INQUIRIES = words("""
     arch arp crontab curl dd dmesg free groups history hostname id ifconfig ip last lsb_release lsblk lscpu lsof lspci

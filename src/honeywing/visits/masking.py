@@ -19,6 +19,7 @@ _SYSTEM_PROGRAM = re.compile(r"/+(?:(?:usr/+|usr/+local/+|system/+)?s?bin/+(?:\.
 _SCRIPT_OPTION = re.compile(r"-[a-z]{0,3}c")
 # A step holds no character that a shell would act on, so it needs no quotes and reads back as itself.
 _SYNTAX = re.compile(r"""\\{1,4}[nrt]|[;&|<>()`\n]""")
+_QUOTED_URL = re.compile(r"\b[a-zA-Z][a-zA-Z0-9+]{1,9}://(?:[^\s;&|<>()`\\]|[&;](?=\w+=))*")
 _QUOTING = re.compile(r"""['"\\]""")
 # A new password, typed twice for `passwd`, perhaps after the old one.
 _PASSWORD_TWICE = re.compile(r"(?:[^\\]{0,64}\\{1,2}n)?([^\\]{1,64})\\{1,2}n\1(?:\\{1,2}n)?")
@@ -65,7 +66,7 @@ def _plain_words(word: str) -> list[str]:
         return [word]
     if "\\" in word and _PASSWORD_TWICE.fullmatch(word):
         return [VALUE]
-    words = _QUOTING.sub("", _SYNTAX.sub(" ", word)).split()
+    words = _QUOTING.sub("", _SYNTAX.sub(" ", _QUOTED_URL.sub(URL, word))).split()
     return [plain for word in words if (plain := word.lstrip("#"))]
 
 
@@ -99,7 +100,8 @@ def _mask_words(words: Sequence[str]) -> list[str]:
     if program == "busybox" and len(words) > 1 and not words[1].startswith("-"):
         return [program, VALUE]  # bots ask for a made-up applet, to find the end of an answer
     parts: list[str] = []
-    for part in mask_arguments(program, [word for word in words[1:] if word != words[0] or program == RUN_FILE]):
+    name = words[0].rpartition("/")[2]  # `./x86 x86` passes its own name on, which changes with it
+    for part in mask_arguments(program, [VALUE if word == name else word for word in words[1:] if word != words[0]]):
         if not (part == VALUE and parts[-1:] == [HOST]):  # a port belongs to its address
             parts.append(part)
     return [program, *parts]

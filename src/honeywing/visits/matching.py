@@ -4,7 +4,6 @@ A visit is recognised if it repeats a signature whole, or if its known steps wei
 is looked up in an index, so the cost of a match does not depend on the number of signatures.
 """
 
-from array import array
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -14,14 +13,18 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from honeywing.visits.evidence import FILTER, TELLING, Weight, outline_of, weight_of
+from honeywing.visits.index import Index
+from honeywing.visits.placeholders import PLACEHOLDER
 from honeywing.visits.signatures import Signature, signature_id
 
-MAX_SIGNATURES = 200_000
-MAX_KEYS = 500_000  # distinct steps and outlines
-MAX_ENTRIES = 5_000_000  # the steps of all signatures together
+# At any of these limits, the older half of the signatures is forgotten.
+MAX_SIGNATURES = 100_000
+MAX_KEYS = 400_000  # distinct steps and outlines
+MAX_ENTRIES = 5_000_000  # the steps and outlines of all signatures together
 
 ENOUGH = 8  # the weight of known steps that recognises a visit,
 MIN_SHARE = 0.5  # if those steps make up this share of the visit's weight
+ENOUGH_IF_TYPED = 6  # for several steps, all known and with nothing masked; their filters bring 1
 PLENTY = 20  # the weight that recognises a visit however much else it does
 STRANGE_FILTER = 3  # what each unknown filter takes off: attacks repeat their pipelines, and harmless lines do not
 VOTERS = 8  # of the signatures that hold a step, the newest few are asked to name the visit
@@ -41,6 +44,7 @@ class _Keys(NamedTuple):
     step: int
     outline: int
     weight: Weight
+    masked: bool
 
 
 class _Hit(NamedTuple):
@@ -56,64 +60,55 @@ class _Hit(NamedTuple):
 
 
 class Knowledge:
-    """Signatures, indexed by their steps. `refused` counts those that the limits left out."""
+    """Signatures, indexed by their steps."""
 
     def __init__(self) -> None:
         self._ids: list[str] = []
         self._numbers: dict[str, int] = {}
-        self._muted: set[int] = set()
-        # From a step or an outline to the signatures that have it and are not muted. Most steps have just one.
-        self._index: dict[int, int | array[int]] = {}
-        self._entries = 0
-        self.refused = 0
+        self._index = Index()  # a muted signature's steps are there, but it is not among their holders
+        self._muted: dict[str, set[int]] = {}
 
     def __len__(self) -> int:
         return len(self._ids)
 
     def __contains__(self, step: object) -> bool:
         """Whether any signature has this step, even a muted one."""
-        return isinstance(step, str) and _keys_of(step).step in self._index
+        return isinstance(step, str) and _digest(step) in self._index
 
     def add(self, signature: Signature, muted: bool = False) -> None:
         """Learn a signature, or change whether it is muted."""
-        number = self._numbers.get(signature.id)
-        if number is not None and muted == (number in self._muted):
+        if signature.id in self._numbers and muted == (signature.id in self._muted):
             return
-        keys = {key for step in signature.steps for key in _keys_of(step)[:2]}
-        if number is None:
-            if not self._has_room(signature, keys):
-                self.refused += 1
-                return
-            number = self._numbers[signature.id] = len(self._ids)
+        keys = {key for step in map(_keys_of, signature.steps) for key in (step.step, step.outline)}
+        if signature.id not in self._numbers:
+            self._make_room()
+            self._numbers[signature.id] = len(self._ids)
             self._ids.append(signature.id)
-            self._entries += len(signature.steps)
-        elif muted:
-            self._withdraw(number, keys)
+            self._index.enter(self._numbers[signature.id], keys)
+        elif not muted:
+            self._index.enter(self._numbers[signature.id], self._muted.pop(signature.id))
         if muted:
-            self._muted.add(number)
-            self._index.update((key, array("I")) for key in keys if key not in self._index)
-        else:
-            self._muted.discard(number)
-            self._enter(number, keys)
+            self._muted[signature.id] = keys
+            self._index.withdraw(self._numbers[signature.id], keys)
 
     def match(self, steps: Iterable[str]) -> Match | None:
         """The signature that these steps repeat or most resemble, if they are recognised."""
         distinct = tuple(dict.fromkeys(steps))
         if not distinct:
             return None
-        number = self._numbers.get(signature_id(distinct))
-        if number is None:
-            return self._match_partly([_keys_of(step) for step in distinct])
-        # A muted attack stays quiet, even where other signatures resemble it.
-        return None if number in self._muted else Match(self._ids[number], True, "it repeats the signature whole")
+        name = signature_id(distinct)
+        if name in self._muted:
+            return None  # even where other signatures resemble it
+        if name in self._numbers:
+            return Match(name, True, "it repeats the signature whole")
+        return self._match_partly([_keys_of(step) for step in distinct])
 
     def _match_partly(self, steps: Sequence[_Keys]) -> Match | None:
-        actions = [step for step in steps if step.weight != FILTER]
-        filters = [self._holders(step.step) for step in steps if step.weight == FILTER]
-        hits = self._hits(actions)
-        if not _is_enough(hits, actions, sum(not holders for holders in filters)):
+        hits = self._hits([step for step in steps if step.weight != FILTER])
+        filters = [bool(self._holders(step.step)) for step in steps if step.weight == FILTER]
+        if not (_is_enough(steps, hits, filters) or _was_all_typed_before(steps, hits, filters)):
             return None
-        exact, near = sum(hit.exact for hit in hits) + sum(map(bool, filters)), sum(not hit.exact for hit in hits)
+        exact, near = sum(hit.exact for hit in hits) + sum(filters), sum(not hit.exact for hit in hits)
         why = f"{exact} of {len(steps)} steps known" + (f", and {near} nearly" if near else "")
         return Match(self._ids[_likeliest(hits)], False, why)
 
@@ -131,43 +126,39 @@ class Knowledge:
         return hits
 
     def _holders(self, key: int) -> Sequence[int]:
-        holders = self._index.get(key, ())
-        return (holders,) if isinstance(holders, int) else holders[-VOTERS:]
+        return self._index.newest(key, VOTERS)
 
-    def _has_room(self, signature: Signature, keys: set[int]) -> bool:
-        return (
-            len(self._ids) < MAX_SIGNATURES
-            and len(self._index) + len(keys) <= MAX_KEYS
-            and self._entries + len(signature.steps) <= MAX_ENTRIES
-        )
-
-    def _enter(self, number: int, keys: set[int]) -> None:
-        for key in keys:
-            holders = self._index.get(key)
-            if holders is None:
-                self._index[key] = number
-            elif isinstance(holders, int):
-                self._index[key] = array("I", (holders, number))
-            else:
-                holders.append(number)
-
-    def _withdraw(self, number: int, keys: set[int]) -> None:
-        for key in keys:
-            holders = self._index[key]
-            if isinstance(holders, int):
-                self._index[key] = array("I")
-            else:
-                holders.remove(number)
+    def _make_room(self) -> None:
+        if len(self._ids) < MAX_SIGNATURES and len(self._index) < MAX_KEYS and self._index.entries < MAX_ENTRIES:
+            return
+        for name, keys in self._muted.items():  # for the moment, so that their keys go or stay with them
+            self._index.enter(self._numbers[name], keys)
+        count = (len(self._ids) + 1) // 2
+        self._index.forget(count)
+        del self._ids[:count]
+        self._numbers = {name: number for number, name in enumerate(self._ids)}
+        self._muted = {name: keys for name, keys in reversed(self._muted.items()) if name in self._numbers}
+        for name, keys in self._muted.items():
+            self._index.withdraw(self._numbers[name], keys)
 
 
-def _is_enough(hits: Sequence[_Hit], actions: Sequence[_Keys], strange_filters: int) -> bool:
+def _is_enough(steps: Sequence[_Keys], hits: Sequence[_Hit], filters: Sequence[bool]) -> bool:
+    """`filters` says of each of the visit's filters whether it is known; `hits` are among its other steps."""
     known = sum(hit.credit for hit in hits)
     if known >= PLENTY:
         return True
-    if len(hits) == 1 and len(actions) > 1 and hits[0].weight != TELLING:
+    if len(hits) == 1 and len(steps) - len(filters) > 1 and hits[0].weight != TELLING:
         return False  # one ordinary step in common
-    share_is_enough = sum(hit.weight.near for hit in hits) >= MIN_SHARE * sum(step.weight.near for step in actions)
-    return share_is_enough and known - STRANGE_FILTER * strange_filters >= ENOUGH
+    share_is_enough = sum(hit.weight.near for hit in hits) >= MIN_SHARE * sum(step.weight.near for step in steps)
+    return share_is_enough and known - STRANGE_FILTER * filters.count(False) >= ENOUGH
+
+
+def _was_all_typed_before(steps: Sequence[_Keys], hits: Sequence[_Hit], filters: Sequence[bool]) -> bool:
+    """A short look around, such as `ls; exit` or `lscpu | grep Model`, of which attackers have typed every word."""
+    if len(steps) < 2 or any(step.masked for step in steps):
+        return False
+    all_known = sum(hit.exact for hit in hits) + sum(filters) == len(steps)
+    return all_known and sum(hit.credit for hit in hits) + any(filters) >= ENOUGH_IF_TYPED
 
 
 def _likeliest(hits: Sequence[_Hit]) -> int:
@@ -180,7 +171,7 @@ def _likeliest(hits: Sequence[_Hit]) -> int:
 
 @lru_cache(512)
 def _keys_of(step: str) -> _Keys:
-    return _Keys(_digest(step), _digest(f"\n{outline_of(step)}"), weight_of(step))
+    return _Keys(_digest(step), _digest(f"\n{outline_of(step)}"), weight_of(step), bool(PLACEHOLDER.search(step)))
 
 
 def _digest(text: str) -> int:

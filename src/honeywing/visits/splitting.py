@@ -13,6 +13,7 @@ from honeywing.visits.placeholders import BYTES, VALUE, unspell
 MAX_NESTING = 16
 
 _ESCAPED_BYTES = re.compile(r"(?:\\{1,4}(?:x[0-9a-fA-F]{1,2}|[0-7]{3,4}))+")
+_TERMINAL_CODE = re.compile(r"\x1b\[[0-9;]{0,16}[A-Za-z~]")  # colours and cursor keys
 _FIELD_SEPARATOR = re.compile(r"\$IFS\b|\$\{IFS\}")
 _SUBSTITUTION = r"(?P<sum> \$\(\( [^()]*+ \)\) ) | (?P<open> \$\( ) | (?P<tick> ` )"
 _BARE = re.compile(
@@ -136,7 +137,7 @@ class _Splitter:
 def tidy(text: str) -> str:
     """A visitor's line made ready to split: printable but for line breaks, with `\\x7f\\x45` as one placeholder."""
     if not text.isprintable():
-        text = "".join(map(_visible, text))
+        text = "".join(map(_visible, _TERMINAL_CODE.sub("", text)))
     return _ESCAPED_BYTES.sub(BYTES, _FIELD_SEPARATOR.sub(" ", unspell(text)))
 
 

@@ -48,6 +48,8 @@ def mask_word(word: str) -> str:
         return word
     if _NUMBER.fullmatch(word):
         return VALUE
+    if word.isascii() and word.isalpha() and word.lower() != "localhost":  # most words, and none of the below
+        return VALUE if len(word) > MAX_WORD_CHARS or looks_random(word) else word
     word = _BYTES.sub(BYTES, _URL.sub(URL, word))
     if len(word) > MAX_WORD_CHARS:
         return URL if _ADDRESS.match(word) else VALUE
