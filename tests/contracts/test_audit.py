@@ -46,7 +46,7 @@ def test_figures_of_a_menu_worked_by_hand():
         ),
     ],
 )
-def test_each_condition_fails_by_itself_and_the_worst_is_named(menu, failed, worst):
+def test_the_conditions_that_fail_and_the_worst_violation_are_named(menu, failed, worst):
     report = audit(menu)
     assert failures(menu) == failed
     assert report.passed == bool(report) == (worst is None)

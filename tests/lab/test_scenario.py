@@ -64,6 +64,7 @@ def test_costs_may_be_listed(load):
         ("budget = 1\n[terms]\nbudget = 2", "budget is set twice"),
         ("min_height = 90", r"min_height \(90\) is above max_height \(80\)"),
         ("policy = 'learn'\nscheme = 'linear'", "policy learn makes its own menus"),
+        ("policy = 'phc'\ncost = 0", "policy phc needs a cost above 0"),
         ("version = 2", "version is 2"),
         ("budget = ", "not valid TOML"),
     ],

@@ -65,6 +65,11 @@ def test_an_absent_scheduler_is_named(monkeypatch):
         pass
 
 
+def test_a_malformed_address_is_refused_in_one_line():
+    pytest.importorskip("distributed")
+    assert "--scheduler bad://127.0.0.1" in refusal("sweep", "--scheduler", "bad://127.0.0.1")
+
+
 def test_a_run_that_fails_is_named_by_its_settings():
     scenarios = sweep.grid(load_scenario(), {"budget": [5], "scheme": ["uniform"]}, 1)
     with ThreadPoolExecutor(1) as executor, pytest.raises(InputError, match=r"budget=5\.0, seed=7: a budget of 5"):

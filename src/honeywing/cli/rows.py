@@ -1,11 +1,13 @@
 """Rows of figures, as aligned text or as CSV."""
 
 import csv
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import click
 
+from honeywing.cli.tables import echo_table
 from honeywing.text import printable
 
 MAX_CELL_WIDTH = 40
@@ -15,10 +17,8 @@ Record = Mapping[str, object]
 
 def echo_rows(records: Sequence[Record]) -> None:
     """Print a table under its keys: the first column to the left, the others to the right. Nothing is wrapped."""
-    lines = [[key.replace("_", " ") for key in records[0]], *([shown(v) for v in row.values()] for row in records)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for first, *others in lines:
-        click.echo("  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]).rstrip())
+    heading = [key.replace("_", " ") for key in records[0]]
+    echo_table(heading, ([shown(value) for value in row.values()] for row in records), "<".ljust(len(heading), ">"))
 
 
 def shown(value: object) -> str:
@@ -40,4 +40,5 @@ def write_csv(records: Iterable[Record], path: Path) -> None:
 
 
 def _guarded(text: str) -> str:
-    return "'" * text.startswith(("=", "+", "-", "@")) + printable(text)
+    """A spreadsheet may start a new cell at a semicolon too, whatever the quotes say."""
+    return re.sub(r'(^|;)(?=[ "]*+[-=+@])', r"\1'", printable(text))

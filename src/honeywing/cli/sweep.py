@@ -75,7 +75,8 @@ def command(
         echo_json({"scenario": base, "seeds": all_seeds, "confidence": CONFIDENCE, "points": results})
         return
     echo_rows([each.settings | {figure: _interval(each.estimate(figure)) for figure in _SHOWN} for each in points])
-    click.echo(f"\nMeans of a round over {len(all_seeds)} seeds, with {CONFIDENCE:.0%} confidence intervals.")
+    if len(all_seeds) > 1:
+        click.echo(f"\nMeans of a round over {len(all_seeds)} seeds, with {CONFIDENCE:.0%} confidence intervals.")
 
 
 def _values(key: str, text: str) -> Sequence[object]:

@@ -52,6 +52,10 @@ class Costs:
     spread: Literal["even", "random"] = "even"
     values: tuple[_Amount, ...] = ()
 
+    @property
+    def highest(self) -> float:
+        return max(self.values, default=self.max_cost)
+
 
 @dataclass(frozen=True)
 class Freeriders:
@@ -211,4 +215,6 @@ def _conflict(scenario: Scenario) -> str | None:
             return f"min_{name} ({low:g}) is above max_{name} ({high:g})"
     if scenario.policy != "known" and (scenario.scheme != "screening" or scenario.serve_all or scenario.spend_all):
         return f"policy {scenario.policy} makes its own menus: it takes no other scheme, serve_all or spend_all"
+    if scenario.policy != "known" and not scenario.costs.highest:
+        return f"policy {scenario.policy} needs a cost above 0"
     return None

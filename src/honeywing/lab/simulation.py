@@ -64,11 +64,11 @@ class Simulation:
         self.paid_bytes, self.reward, self.utility = np.zeros((3, len(self.kinds)))
         self._uploads = Uploads(scenario, for_catches)
         self._credit: list[Credit] = [()] * len(self.kinds)
-        # A learner is told the highest cost that it may meet, and no drone's own.
-        max_cost = max(scenario.costs.values, default=scenario.costs.max_cost)
         self._learner = None
-        if scenario.policy != "known":
-            self._learner = make_policy(scenario.policy, scenario.terms, seed=scenario.seed, max_cost=max_cost)
+        if scenario.policy != "known":  # it is told the highest cost that it may meet, and no drone's own
+            self._learner = make_policy(
+                scenario.policy, scenario.terms, seed=scenario.seed, max_cost=scenario.costs.highest
+            )
 
     def run(self) -> Iterator[Round]:
         """Play the rounds, giving each as it ends."""

@@ -145,4 +145,5 @@ def _intervals(axes: Axes, points: Sequence[Point], figure: str, name: str, seri
     else:
         x = np.array(list(map(str, values)))
         plots.points(axes, x, mean, name, series)
+        axes.margins(x=0.25)
     axes.errorbar(x, mean, high - mean, fmt="none", ecolor=plots.style(series)["color"], elinewidth=1, capsize=3)

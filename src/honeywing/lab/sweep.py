@@ -104,8 +104,10 @@ def local_workers(count: int) -> Iterator[Executor]:
 def dask_workers(address: str) -> Iterator[Executor]:
     """The workers of a running Dask scheduler. Each needs this version of Honeywing."""
     from distributed import Client  # not at the top: it is the optional extra `cluster`
+    from distributed.comm import get_address_host_port
 
     try:
+        get_address_host_port(address)  # a client that fails on a malformed address hangs when it is collected
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({error})") from None
