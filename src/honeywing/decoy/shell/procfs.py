@@ -1,0 +1,109 @@
+"""The files of /proc that follow from the machine's description, and the figures that applets share with them."""
+
+import math
+from collections.abc import Callable
+
+from honeywing.decoy.shell.machine import Interface, Machine, Task
+
+
+def address_number(address: str) -> int:
+    return int.from_bytes(bytes(map(int, address.split("."))), "big")
+
+
+def dotted(number: int) -> str:
+    return ".".join(map(str, number.to_bytes(4, "big")))
+
+
+def network(interface: Interface) -> int:
+    return address_number(interface.address) & address_number(interface.netmask)
+
+
+def memory(machine: Machine) -> dict[str, int]:
+    """In kB. It drifts a little, as on a running system."""
+    total = machine.memory_kb
+    free = int(total * (0.31 + 0.004 * math.sin(machine.uptime / 13))) // 4 * 4
+    return {"MemTotal": total, "MemFree": free, "Buffers": 0, "Cached": total // 44 * 4, "SwapCached": 0}
+
+
+def load(machine: Machine) -> list[str]:
+    return [f"{0.9 + 0.3 / minutes * math.sin(machine.uptime / 40 / minutes):.2f}" for minutes in (1, 5, 15)]
+
+
+def traffic(machine: Machine, interface: Interface) -> tuple[int, int, int, int]:
+    """Bytes and packets received, then sent."""
+    packets = int(machine.uptime * 1.7) if interface.mac else 0
+    return packets * 117, packets, packets // 2 * 431, packets // 2
+
+
+def task_name(task: Task) -> str:
+    if task.command.startswith("["):
+        return task.command.strip("[]")
+    words = task.command.split() or [""]
+    is_script = words[0].endswith("/sh") and len(words) > 1 and words[1].startswith("/")
+    return words[is_script].rpartition("/")[2][:15]
+
+
+def of_task(task: Task) -> dict[str, str]:
+    state = {"R": "R (running)", "D": "D (disk sleep)"}.get(task.state[:1], "S (sleeping)")
+    parent = 0 if task.pid <= 2 else 2 if task.command.startswith("[") else 1
+    return {
+        "cmdline": "" if task.command.startswith("[") else task.command.replace(" ", "\0") + "\0",
+        "stat": f"{task.pid} ({task_name(task)}) {state[0]} {parent} {task.pid} {task.pid} 0 -1 4194560{' 0' * 35}\n",
+        "status": f"Name:\t{task_name(task)}\nState:\t{state}\nTgid:\t{task.pid}\nPid:\t{task.pid}\nPPid:\t{parent}\n"
+        f"TracerPid:\t0\nUid:\t0\t0\t0\t0\nGid:\t0\t0\t0\t0\nVmSize:\t{task.size_kb:8} kB\n",
+    }
+
+
+def _meminfo(machine: Machine) -> str:
+    figures = memory(machine) | {"SwapTotal": 0, "SwapFree": 0, "Dirty": 0, "Writeback": 0}
+    return "".join(f"{name + ':':16}{size:8} kB\n" for name, size in figures.items())
+
+
+def _mounts(machine: Machine) -> str:
+    return "".join(f"{mount.device} {mount.path} {mount.kind} {mount.options} 0 0\n" for mount in machine.mounts)
+
+
+def _loadavg(machine: Machine) -> str:
+    last = max((task.pid for task in machine.tasks), default=1)
+    return f"{' '.join(load(machine))} 1/{len(machine.tasks) + 2} {last}\n"
+
+
+def _devices(machine: Machine) -> str:
+    text = (
+        "Inter-|   Receive                                                |  Transmit\n"
+        " face |bytes    packets errs drop fifo frame compressed multicast"
+        "|bytes    packets errs drop fifo colls carrier compressed\n"
+    )
+    for interface in machine.interfaces:
+        bytes_in, packets_in, bytes_out, packets_out = traffic(machine, interface)
+        text += f"{interface.name:>6}:{bytes_in:8} {packets_in:7}    0    0    0     0          0         0 "
+        text += f"{bytes_out:8} {packets_out:7}    0    0    0     0       0          0\n"
+    return text
+
+
+def _routes(machine: Machine) -> str:
+    def reversed_hex(number: int) -> str:
+        return number.to_bytes(4, "little").hex().upper()
+
+    rows = ["Iface\tDestination\tGateway \tFlags\tRefCnt\tUse\tMetric\tMask\t\tMTU\tWindow\tIRTT"]
+    for interface in machine.interfaces:
+        if interface.mac:
+            destination, mask = reversed_hex(network(interface)), reversed_hex(address_number(interface.netmask))
+            rows.append(f"{interface.name}\t{destination}\t00000000\t0001\t0\t0\t0\t{mask}\t0\t0\t0")
+    return "".join(f"{row:127}\n" for row in rows)
+
+
+FILES: dict[str, Callable[[Machine], str]] = {
+    "loadavg": _loadavg,
+    "meminfo": _meminfo,
+    "mounts": _mounts,
+    "self/mounts": _mounts,
+    "net/dev": _devices,
+    "net/route": _routes,
+    "uptime": lambda machine: f"{machine.uptime:.2f} {machine.uptime * 0.42:.2f}\n",
+    "version": lambda machine: f"Linux version {machine.release} (root@{machine.hostname}) {machine.version}\n",
+    "sys/kernel/hostname": lambda machine: f"{machine.hostname}\n",
+    "sys/kernel/osrelease": lambda machine: f"{machine.release}\n",
+    "sys/kernel/ostype": lambda machine: "Linux\n",
+    "sys/kernel/version": lambda machine: f"{machine.version}\n",
+}
