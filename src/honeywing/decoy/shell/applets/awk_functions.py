@@ -1,0 +1,70 @@
+"""The operators and built-in functions of `awk` that need only values."""
+
+import math
+import operator
+from collections.abc import Callable
+
+from honeywing.decoy.shell.applets.awk_state import State, Value, error, is_numeric, number, whole
+from honeywing.decoy.shell.applets.dates import format_time
+from honeywing.decoy.shell.arithmetic import OPERATIONS
+from honeywing.decoy.shell.escapes import TO_LOWER, TO_UPPER
+
+_COMPARISONS = {"<": (-1,), "<=": (-1, 0), "==": (0,), "!=": (-1, 1), ">=": (0, 1), ">": (1,)}
+_BITWISE = {"and": "&", "or": "|", "xor": "^", "lshift": "<<", "rshift": ">>"}
+_BINARY: dict[str, Callable[[float, float], float]] = {"+": operator.add, "-": operator.sub, "*": operator.mul}
+_BINARY |= {"/": operator.truediv, "%": math.fmod, "^": math.pow, "**": math.pow, "atan2": math.atan2}
+_UNARY: dict[str, Callable[[float], float]] = {"int": math.trunc, "sqrt": math.sqrt, "exp": math.exp, "log": math.log}
+_UNARY |= {"sin": math.sin, "cos": math.cos}
+
+
+def _real(function: Callable[..., float], *operands: float) -> float:
+    """Python raises where C gives infinity or no number."""
+    try:
+        return float(function(*operands))
+    except OverflowError:
+        return math.inf
+    except ValueError:
+        return -math.inf if operands == (0,) else math.nan
+
+
+def operate(state: State, symbol: str, left: Value, right: Value) -> float:
+    if symbol in _COMPARISONS:
+        if is_numeric(left) and is_numeric(right):
+            order = (number(left) > number(right)) - (number(left) < number(right))
+        else:
+            order = (state.text(left) > state.text(right)) - (state.text(left) < state.text(right))
+        return float(order in _COMPARISONS[symbol])
+    if symbol in "/%" and not number(right):
+        raise error("Division by zero")
+    return _real(_BINARY[symbol], number(left), number(right))
+
+
+def apply(state: State, name: str, values: list[Value]) -> Value:
+    machine = state.call.machine
+    first = state.text(values[0]) if values else ""
+    state.budget.spend(len(first) // 1024)
+    if name in _UNARY:
+        return _real(_UNARY[name], number(values[0]))
+    if name in _BITWISE:
+        return float(OPERATIONS[_BITWISE[name]](whole(values[0]), whole(values[1])))
+    match name:
+        case "atan2":
+            return operate(state, name, values[0], values[1])
+        case "compl":
+            return float(~whole(values[0]) % 2**32)
+        case "sprintf":
+            return state.format(values)
+        case "substr":
+            start = max(0, whole(values[1]) - 1)
+            return first[start:][: max(0, whole(values[2])) if values[2:] else None]
+        case "index":
+            return float(first.find(state.text(values[1])) + 1 if state.text(values[1]) else 0)
+        case "tolower" | "toupper":
+            return first.translate(TO_LOWER if name == "tolower" else TO_UPPER)
+        case "rand":
+            return machine.rng.random()
+        case "systime":
+            return float(int(machine.clock()))
+        case "strftime":
+            return format_time(first or "%a %b %d %H:%M:%S %Z %Y", number(values[1]) if values[1:] else machine.clock())
+    return 0.0  # srand and fflush
