@@ -33,13 +33,15 @@ class Identity(Struct, frozen=True, kw_only=True):
             return text
         return fill_template(text, _names(self.serial, self.mac, self.address, self.ssid), _rng(self.seed, place))
 
-    def number(self, value: float | tuple[float, float], place: str) -> float:
+    def number(self, value: float | tuple[float, ...], place: str) -> float:
         """The value, or this unit's draw from a range. It is whole if both ends are."""
         if not isinstance(value, tuple):
             return value
         low, high = value
         rng = _rng(self.seed, place)
-        return draw_whole(rng, low, high) if isinstance(low, int) and isinstance(high, int) else draw_real(rng, *value)
+        if isinstance(low, int) and isinstance(high, int):
+            return draw_whole(rng, low, high)
+        return draw_real(rng, low, high)
 
 
 def draw_identity(profile: Profile, seed: int) -> Identity:

@@ -74,8 +74,9 @@ class PassivePort:
 
     def _read(self) -> None:
         data = self._socket.recv(CHUNK)
-        self.received += data
-        self.failed = len(self.received) > self._visit.site.guard.limits.upload_bytes
+        room = self._visit.site.guard.limits.upload_bytes - len(self.received)
+        self.received += data[:room]
+        self.failed = len(data) > room
         self.done = self.failed or not data
 
     def _announce(self) -> None:

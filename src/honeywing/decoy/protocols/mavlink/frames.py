@@ -65,13 +65,13 @@ class Frames:
 
     def pack(self, message: Message) -> bytes:
         """A message's frame; empty if this link's version cannot carry it."""
-        if self.version == 1 and message.id > 255:
+        if self.version == 1 and message.get_msgId() > 255:
             return b""
         frame: bytes = message.pack(self._codec, force_mavlink1=self.version == 1)
         self._codec.seq = (self._codec.seq + 1) % 256
         if self.version == 2:
             return frame
-        size = _size_without_extensions(message.id)
+        size = _size_without_extensions(message.get_msgId())
         body = bytes([size]) + frame[2 : 6 + size]
         return bytes([V1]) + body + struct.pack("<H", dialect.x25crc(body + bytes([message.crc_extra])).crc)
 

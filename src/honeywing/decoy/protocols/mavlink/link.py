@@ -127,7 +127,7 @@ class Link(Conversation):
                 self._send(*commands.carry_out(message, device, self._schedule))
             case "SET_MODE":
                 result = commands.ACCEPTED if autopilot.set_mode(message.custom_mode) else commands.FAILED
-                self._send(dialect.MAVLink_command_ack_message(message.id, result))
+                self._send(dialect.MAVLink_command_ack_message(message.get_msgId(), result))
             case "REQUEST_DATA_STREAM":
                 self._schedule.set_group(message.req_stream_id, message.req_message_rate if message.start_stop else 0)
             case "AUTOPILOT_VERSION_REQUEST":
