@@ -7,6 +7,7 @@ and an item that the rest of the budget does not cover earns nothing.
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
+from math import log
 from typing import Self
 
 import numpy as np
@@ -23,6 +24,7 @@ from honeywing.learning.two_tier import HOTBOOT_ROUNDS, HOTBOOT_SCENARIOS, HOTBO
 
 COSTS = (0.01, 1.0)
 DELAYS = (0.05, 0.5)  # seconds
+TYPICAL_DELAY = (DELAYS[1] - DELAYS[0]) / log(DELAYS[1] / DELAYS[0])  # the harmonic mean: worth goes with 1 / delay
 SCORED_ROUNDS = 20  # the last of a trial
 MENU_HOTBOOT_ROUNDS = 10  # in one similar scenario; by then `MenuLearner` has nothing left to learn
 WOLF = Rates(losing_step=4 * Rates().step)
@@ -145,8 +147,8 @@ def _claims(offer: Offer, item: Indices) -> Floats:
 
 
 def fixed_menu(first: Fleets, rng: np.random.Generator) -> Player:
-    """The exact menu for evenly spread costs at the mean delay, never changed."""
-    offer = Offer.of(solve(Types.of(np.linspace(*COSTS, first.cost.shape[1]), np.mean(DELAYS)), first.terms))
+    """The exact menu for evenly spread costs at the typical delay, never changed."""
+    offer = Offer.of(solve(Types.of(np.linspace(*COSTS, first.cost.shape[1]), TYPICAL_DELAY), first.terms))
 
     def play(fleets: Fleets, rounds: int, slips: float) -> Floats:
         best = np.tile(picks(offer, fleets.cost), (rounds, 1, 1))
@@ -179,7 +181,7 @@ def level_climber(first: Fleets, rng: np.random.Generator, hotboot: bool = False
     """What `station --policy phc` runs, before rounding."""
     count, drones = first.cost.shape
     planner = Planner(first.terms, COSTS[1], live=True)
-    offers = [Offer.of(level_menu(level, drones, float(np.mean(DELAYS)), planner, rng)) for level in range(LEVELS)]
+    offers = [Offer.of(level_menu(level, drones, TYPICAL_DELAY, planner, rng)) for level in range(LEVELS)]
     lengths = np.array([len(offer.size) for offer in offers])
     # By level and item. Shorter menus are padded, and every menu ends with the zeros of staying out.
     items = np.stack([_claims(offer, np.arange(lengths.max() + 1).clip(max=len(offer.size))) for offer in offers], 1)

@@ -45,35 +45,35 @@ class Climbers:
         self.policy = np.full((count, states, actions), 1 / actions)
         self._average = self.policy.copy()
         self._visits = np.zeros((count, states))
-        self._each = np.arange(count)
+        self._first_rows = np.arange(count) * states
 
     def act(self, state: Indices, rng: np.random.Generator) -> Indices:
         """Draw each learner's action from its policy for its state."""
-        policy = self.policy[self._each, state]
+        policy = _columns(self.policy, self._first_rows + state)
         if exploration := self.rates.exploration:
-            policy = (1 - exploration) * policy + exploration / policy.shape[1]
-        cumulative = policy.cumsum(axis=1)
-        action: Indices = (cumulative > rng.random((len(policy), 1)) * cumulative[:, -1:]).argmax(axis=1)
+            policy = (1 - exploration) * policy + exploration / len(policy)
+        action: Indices = (policy[:-1].cumsum(axis=0) <= rng.random(len(state))).sum(axis=0)
         return action
 
     def learn(self, state: Indices, action: Indices, payoff: Floats, next_state: Indices) -> None:
         """One Bellman update of the Q-table, then one step of the policy toward the greedy action."""
-        each, rates = self._each, self.rates
-        target = payoff + rates.discount * self.q[each, next_state].max(axis=1) if rates.discount else payoff
-        self.q[each, state, action] += rates.learning_rate * (target - self.q[each, state, action])
-        q, policy = self.q[each, state], self.policy[each, state]
-        self.policy[each, state] = _climb(policy, q, self._step(state, q, policy))
+        rates, rows = self.rates, self._first_rows + state
+        target = payoff + rates.discount * _columns(self.q, self._first_rows + next_state).max(axis=0)
+        cells = rows * self.q.shape[2] + action
+        self.q.put(cells, (1 - rates.learning_rate) * self.q.take(cells) + rates.learning_rate * target)
+        q, policy = _columns(self.q, rows), _columns(self.policy, rows)
+        _rows(self.policy)[rows] = _climb(policy, q, self._step(rows, q, policy)).T
 
-    def _step(self, state: Indices, q: Floats, policy: Floats) -> Floats | float:
+    def _step(self, rows: Indices, q: Floats, policy: Floats) -> Floats | float:
         if self.rates.losing_step is None:
             return self.rates.step
-        where = self._each, state
-        self._visits[where] += 1
-        average = self._average[where]
-        average += (policy - average) / self._visits[where][:, None]
-        self._average[where] = average
-        winning = np.einsum("ij,ij->i", policy - average, q) > 0
-        return np.where(winning, self.rates.step, self.rates.losing_step)[:, None]
+        visits = self._visits.take(rows) + 1
+        average = _columns(self._average, rows)
+        average += (policy - average) / visits
+        self._visits.put(rows, visits)
+        _rows(self._average)[rows] = average.T
+        winning = ((policy - average) * q).sum(axis=0) > 0
+        return np.where(winning, self.rates.step, self.rates.losing_step)
 
     def tables(self) -> dict[str, Floats]:
         """All that was learnt, by name. These are the live arrays, not copies."""
@@ -92,13 +92,23 @@ class Climbers:
             own[...] = tables[name]
 
 
+def _rows(table: Floats) -> Floats:
+    """A view with one row for each state of each learner."""
+    return table.reshape(-1, table.shape[2])
+
+
+def _columns(table: Floats, rows: Indices) -> Floats:
+    """Some rows, as columns: NumPy sums and compares along a few long rows much faster than along many short ones."""
+    return _rows(table).take(rows, axis=0).T.copy()
+
+
 def _climb(policy: Floats, q: Floats, step: Floats | float) -> Floats:
     """Each other action hands the greedy one an equal part of `step`, or all that it has, so the sum stays 1.
 
     Actions that tie for greedy share the gain. Favouring the first would teach an all-zero table to do nothing.
     """
-    greedy = q == q.max(axis=1, keepdims=True)
-    handed = np.minimum(policy, step / (policy.shape[1] - 1)) * ~greedy
-    gain = handed.sum(axis=1, keepdims=True) / greedy.sum(axis=1, keepdims=True)
+    greedy = q == q.max(axis=0)
+    handed = np.minimum(policy, step / (len(policy) - 1)) * ~greedy
+    gain = handed.sum(axis=0) / greedy.sum(axis=0)
     climbed: Floats = policy - handed + greedy * gain
     return climbed

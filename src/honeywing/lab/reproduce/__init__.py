@@ -1,0 +1,1 @@
+"""The paper's figures, drawn from this package's own code, and its claims, checked against them."""
