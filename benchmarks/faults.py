@@ -53,7 +53,8 @@ def balancer(stations):
         with contextlib.closing(writer):
             for address in addresses[first:] + addresses[:first]:
                 with contextlib.suppress(OSError):
-                    return await forward(reader, writer, address)
+                    await forward(reader, writer, address)
+                    break
 
     loop = asyncio.new_event_loop()
     server = loop.run_until_complete(asyncio.start_server(serve, "127.0.0.1", 0))

@@ -134,8 +134,8 @@ async def load(station, drone_secrets, count, rng):
         busy = (sum(process.cpu_times()[:2]) - cpu) / (time.time() - began)
         on_time = sum(answer <= deadline for answer in answers) / len(answers)
         median, tail = (answers[int(part * (len(answers) - 1))] / deadline for part in (0.5, 0.99))
-        row = f"{share * len(drones):17.0f}{on_time:13.1%}{median:17.2f}{tail:15.2f}{busy:13.0%}{sender:17.0f}{other:7.0f}"
-        print(row, flush=True)
+        print(f"{share * len(drones):17.0f}{on_time:13.1%}{median:17.2f}{tail:15.2f}{busy:13.0%}", end="")
+        print(f"{sender:17.0f}{other:7.0f}", flush=True)
         if on_time < ON_TIME:
             break
     print(f"  station memory: {process.memory_info().rss >> 20} MiB")

@@ -1,4 +1,4 @@
-"""Structured logs on standard error. A record's message names the event, and `extra={"fields": {...}}` says the rest."""
+"""Structured logs on standard error. A message names the event, and `extra={"fields": {...}}` says the rest."""
 
 import logging
 import time

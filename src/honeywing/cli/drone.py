@@ -32,6 +32,11 @@ _LIMITS = Limits()
 @click.option("--bind", default="127.0.0.1", metavar="ADDR", help="The address that the decoy listens on.")
 @click.option("--port-offset", type=int, default=0, help="Added to every port of the profile.")
 @click.option("--free-ports", is_flag=True, help="Take any free ports instead. The log and `status` name them.")
+@click.option(
+    "--seed",
+    type=click.IntRange(1, 2**62),
+    help="Which unit the decoy is: its serial, SSID and MAC. The drone remembers.  [default: drawn once]",
+)
 @click.option("--user", metavar="NAME", help="Become this user once the ports are bound.")
 @click.option("--join", metavar="INVITATION", help="From `honeywing invite`. Needed once: the drone remembers.")
 @click.option("--join-file", type=_FILE, help="Read the invitation from a file, where `ps` does not show it.")

@@ -1,4 +1,4 @@
-"""The drone's journal: visits, what has been delivered of them, receipts and signatures. Safe to share among threads."""
+"""The drone's journal: visits, what has been delivered of them, receipts and signatures. Threads may share it."""
 
 import secrets
 import sqlite3
@@ -51,14 +51,14 @@ class Waiting(NamedTuple):
 class Journal:
     """One run's hold on the journal. Opening it ends the visits that a crash left open."""
 
-    def __init__(self, path: Path, now: float, quota: int = DEFAULT_QUOTA) -> None:
+    def __init__(self, path: Path, now: float, quota: int = DEFAULT_QUOTA, seed: int | None = None) -> None:
         self._connection = database.connect(path)
         self._lock = threading.RLock()
         self._quota = quota
         self.offset = 0.0  # from this run's clock to the true time
         self._settled = False
         with self._transaction() as connection:
-            self.seed = database.get_record(connection, "seed", int) or secrets.randbits(62) + 1
+            self.seed = seed or database.get_record(connection, "seed", int) or secrets.randbits(62) + 1
             database.set_record(connection, "seed", self.seed)
             self._end_open_visits()
             newest_settled = "SELECT coalesce(max(id), 0) FROM runs WHERE settled"
@@ -94,7 +94,8 @@ class Journal:
             connection.executemany(
                 f"""INSERT INTO visits (id, run, started, open, state, recognised, body) VALUES (?, ?, ?, ?, ?, ?, ?)
                 ON CONFLICT (id) DO UPDATE SET
-                    open = excluded.open, recognised = excluded.recognised, body = excluded.body, revision = revision + 1,
+                    open = excluded.open, recognised = excluded.recognised, body = excluded.body,
+                    revision = revision + 1,
                     state = CASE state WHEN {State.REFUSED} THEN state ELSE excluded.state END""",
                 rows,
             )

@@ -46,8 +46,14 @@ class Packer:
         upload, marks = Upload(secrets.token_urlsafe(12), posted.number, item), []
         for state in (State.NEW, State.KNOWN):
             for waiting in self._journal.waiting(state, MAX_UPLOAD_VISITS // 2, BATCH_BYTES):
-                if mark := self._add(upload, waiting, filler, posted):
-                    marks.append(mark)
+                try:
+                    if mark := self._add(upload, waiting, filler, posted):
+                        marks.append(mark)
+                except (
+                    ValueError
+                ) as error:  # it breaks a limit of the wire, so the station would refuse the whole batch
+                    alone = Pending(upload.id, "", [Mark(waiting.visit.id, waiting.revision, None)])
+                    self._journal.set_aside(alone, str(error), posted.now - self._journal.offset)
         upload.holding = filler.holding
 
         claims_credit = item is not None and credit >= posted.items[0].size

@@ -57,6 +57,7 @@ class Options:
     bind: str = "127.0.0.1"
     port_offset: int | None = 0
     limits: Limits = Limits()  # noqa: RUF009 - it is frozen
+    seed: int | None = None
     user: str | None = None
     owner: Owner = Owner()  # noqa: RUF009
     invitation: Invitation | None = None
@@ -88,7 +89,7 @@ class _Drone:
         make_folder(options.state, "drone")
         stack.callback(os.close, pulse.hold(options.state))
         self._clock = steady_clock()
-        self._journal = Journal(options.state / JOURNAL, self._clock(), options.quota)
+        self._journal = Journal(options.state / JOURNAL, self._clock(), options.quota, options.seed)
         stack.callback(self._journal.close)
         if options.retry_refused:
             self._journal.retry_refused()

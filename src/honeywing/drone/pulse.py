@@ -1,7 +1,9 @@
-"""What a running drone says of itself, in `status.json`. It changes too often, and matters too little, for the journal."""
+"""What a running drone says of itself, in `status.json`. It changes too often to go in the journal."""
 
+import contextlib
 import fcntl
 import os
+import time
 from pathlib import Path
 
 import msgspec
@@ -10,6 +12,7 @@ from honeywing.errors import InputError
 
 STATUS_FILE = "status.json"
 FORMAT = 1
+LOCK_TRIES = 5
 
 
 class Pulse(msgspec.Struct):
@@ -33,12 +36,13 @@ def read_pulse(state: Path) -> Pulse:
 def hold(state: Path) -> int:
     """Lock a state folder for this process, until the descriptor is closed."""
     folder = os.open(state, os.O_RDONLY)
-    try:
-        fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        os.close(folder)
-        raise InputError(f"{state}: another drone is running on this state") from None
-    return folder
+    for _ in range(LOCK_TRIES):  # `is_running` holds the lock for an instant
+        with contextlib.suppress(BlockingIOError):
+            fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return folder
+        time.sleep(0.02)
+    os.close(folder)
+    raise InputError(f"{state}: another drone is running on this state")
 
 
 def is_running(state: Path) -> bool:

@@ -29,7 +29,7 @@ class Mark(Struct, frozen=True, array_like=True):
 
 
 class Pending(Struct, frozen=True):
-    """Under the name `pending`: an upload that has no receipt yet. It is sent again as it is, so the station can tell."""
+    """Under the name `pending`: an upload with no receipt yet. It is resent unchanged, so the station can tell."""
 
     id: str
     body: str

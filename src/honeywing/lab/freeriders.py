@@ -1,4 +1,4 @@
-"""Drones that want pay for nothing. The demo, the simulator and the tests send these visits through the real counting."""
+"""Drones that want pay for nothing. The demo, the simulator and the tests put them through the real counting."""
 
 import random
 import re

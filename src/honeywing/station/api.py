@@ -7,7 +7,7 @@ from typing import Annotated
 import msgspec
 from litestar import Response, Router, get, post
 from litestar.openapi.datastructures import ResponseSpec
-from litestar.params import Parameter
+from litestar.params import JSONBody, QueryParameter
 
 from honeywing.station import roster
 from honeywing.station.refusals import Refused
@@ -18,7 +18,7 @@ MAX_ENROLMENT_BYTES = 1024
 
 
 @post("/enrol", status_code=200, guards=[strangers_slowly], request_max_body_size=MAX_ENROLMENT_BYTES, security=[{}])
-async def enrol(request: AnyRequest, data: Enrolment) -> Welcome:
+async def enrol(request: AnyRequest, data: JSONBody[Enrolment]) -> Welcome:
     """Trade a one-use invitation for membership."""
     service = service_of(request)
     return Welcome(await service.read(partial(roster.enrol, service.store, data, service.clock())))
@@ -35,13 +35,13 @@ async def open_round(request: AnyRequest) -> Round:
 
 
 @post("/uploads", status_code=200, guards=[drones_only], request_max_body_size=MAX_UPLOAD_BYTES)
-async def upload(request: AnyRequest, data: Upload) -> Receipt:
+async def upload(request: AnyRequest, data: JSONBody[Upload]) -> Receipt:
     """Deliver visits and sightings, and name an item."""
     return await service_of(request).receive(member_of(request), data, len(await request.body()))
 
 
 @get("/signatures", guards=[drones_only], responses={200: ResponseSpec(Feed, generate_examples=False)})
-async def signatures(request: AnyRequest, after: Annotated[int, Parameter(ge=0, le=2**62)] = 0) -> Response[bytes]:
+async def signatures(request: AnyRequest, after: Annotated[int, QueryParameter(ge=0, le=2**62)] = 0) -> Response[bytes]:
     """A page of the signatures published after a revision."""
     page = await service_of(request).feed(after)
     if "gzip" in request.headers.get("accept-encoding", ""):

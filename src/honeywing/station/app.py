@@ -7,7 +7,9 @@ from litestar.openapi.plugins import JsonRenderPlugin
 from litestar.openapi.spec import Components, SecurityScheme
 
 from honeywing import __version__
-from honeywing.station import api
+from honeywing.station import api, metrics
+from honeywing.station.console.routes import operators_router
+from honeywing.station.console.site import site_router
 from honeywing.station.service import Service
 from honeywing.station.web import AnyRequest, PromptRequest, operators_only, refuse, service_of
 
@@ -32,7 +34,7 @@ def create_app(service: Service) -> Litestar:
         openapi_router=Router("/v1/schema", route_handlers=[], guards=[operators_only], include_in_schema=False),
     )
     return Litestar(
-        route_handlers=[health, api.router],
+        route_handlers=[health, metrics.route(service), api.router, operators_router(service), site_router],
         state=State({"service": service}),
         lifespan=[lambda _: service.running()],
         exception_handlers={Exception: refuse},

@@ -16,11 +16,10 @@ from honeywing.wire.messages import Feed, Published
 FEED_SIGNATURES = 500  # in one page
 FEED_CHARS = 500_000
 
-_HASHES = sa.bindparam("hashes", expanding=True)
 _KNOWN = (
     sa.select(schema.steps.c.hash, schema.steps.c.round, witnesses.c.drone)
     .outerjoin(witnesses, (witnesses.c.step == schema.steps.c.hash) & (witnesses.c.drone == sa.bindparam("drone")))
-    .where(schema.steps.c.hash.in_(_HASHES))
+    .where(schema.steps.c.hash.in_(sa.bindparam("hashes", expanding=True)))
 )
 _BY_ID = sa.select(signatures).where(signatures.c.id.in_(sa.bindparam("ids", expanding=True)))
 _MADE_SINCE = sa.select(sa.func.count()).where(

@@ -70,7 +70,7 @@ def _file_visits(arrival: _Arrival) -> Count:
     """Store the visits, learn from them, and count their new bytes."""
     connection, drone, now, settings = arrival.connection, arrival.drone, arrival.now, arrival.fleet.settings
     upload = arrival.upload
-    keys = {each.visit.id for each in (*upload.parts, *upload.sightings)}
+    keys = {part.visit.id for part in upload.parts} | {sighting.visit.id for sighting in upload.sightings}
     named = {key for each in upload.sightings for key in (each.signature, each.recognised) if key}
     named.update(part.recognised for part in upload.parts if part.recognised)
     filing = Filing(

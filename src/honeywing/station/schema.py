@@ -127,6 +127,7 @@ ledger = Table(
     _required("reason", Text),
     _required("receipt", LargeBinary),  # as it was sent
     UniqueConstraint("drone", "upload", name="uq_ledger_upload"),
+    Index("ix_ledger_drone", "drone", "id"),
 )
 
 visits = Table(
@@ -136,9 +137,9 @@ visits = Table(
     _required("drone", Integer),
     _required("sensor", Text),  # the drone's name, or the sensor of an imported log
     _required("key", Text),  # Visit.id
-    _required("started", Double, index=True),
+    _required("started", Double),
     _required("protocol", Text),
-    _required("src_ip", Text, index=True),
+    _required("src_ip", Text),
     Column("signature", Text),  # the one that it made or matched
     Column("recognised", Text),  # the one that the drone knew it by while it was open
     _required("sighting", Boolean),  # it came without its commands
@@ -146,6 +147,8 @@ visits = Table(
     _required("body", LargeBinary),  # archive.Stored, as JSON
     UniqueConstraint("drone", "sensor", "key", name="uq_visits_key"),
     Index("ix_visits_signature", "signature", "sensor", "started"),
+    Index("ix_visits_started", "started", "signature", "src_ip"),  # all that the charts read
+    Index("ix_visits_source", "src_ip", "started"),
     Index("ix_visits_sensor", "sensor", "started"),
 )
 
@@ -159,6 +162,7 @@ signatures = Table(
     _required("created_at", Double),
     _required("muted", Boolean),
     Column("revision", BigInteger, index=True),  # its place in the feed; null until the next round opens
+    Index("ix_signatures_created", "created_at", "id"),
     Index("ix_signatures_drone", "drone", "created_at"),
 )
 

@@ -74,7 +74,7 @@ class Store:
 
     @contextmanager
     def write(self, *, alone: bool = True) -> Iterator[tuple[sa.Connection, Fleet]]:
-        """One transaction, during which no round opens. Unless `alone`, PostgreSQL runs others of its kind beside it."""
+        """One transaction, during which no round opens. Unless `alone`, PostgreSQL runs others like it at once."""
         with self._transaction() as connection:
             yield connection, read_fleet(connection, _HOLD_FLEET if alone else _SHARE_FLEET)
 

@@ -43,6 +43,9 @@ class File(Struct, frozen=True, omit_defaults=True, gc=False):
     size: int = 0
 
 
+Event = Credential | Command | File
+
+
 class Visit(Struct, kw_only=True, omit_defaults=True):
     """One visitor's stay on one service. While it is open, `ended` is None and its lists only grow."""
 
@@ -64,7 +67,7 @@ class Visit(Struct, kw_only=True, omit_defaults=True):
     @property
     def last_seen(self) -> float:
         """The time of the latest thing known of the visit."""
-        events = (*self.credentials[-1:], *self.commands[-1:], *self.files[-1:])
+        events: tuple[Event, ...] = (*self.credentials[-1:], *self.commands[-1:], *self.files[-1:])
         return max(self.started, self.ended or self.started, *(event.at for event in events))
 
 

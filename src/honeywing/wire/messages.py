@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from honeywing.visits.record import Visit, is_oversized
+from honeywing.visits.record import Event, Visit, is_oversized
 from honeywing.visits.signatures import Signature
 from honeywing.wire.menu import Item
 
@@ -145,7 +145,7 @@ def _check(visit: Visit) -> None:
         ipaddress.ip_address(address)
     if not (0 <= visit.src_port < 65536 and 0 <= visit.dst_port < 65536 and 0 <= visit.dropped < 2**63):
         raise ValueError("a visit's port or count is out of range")
-    events = (*visit.credentials, *visit.commands, *visit.files)
+    events: tuple[Event, ...] = (*visit.credentials, *visit.commands, *visit.files)
     if not all(0 <= at < MAX_TIME for at in (visit.started, visit.ended or 0, *(event.at for event in events))):
         raise ValueError("a visit's time is out of range")
     if is_oversized(visit):

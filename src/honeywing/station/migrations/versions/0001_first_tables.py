@@ -76,6 +76,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id"),
         sa.UniqueConstraint("drone", "upload", name="uq_ledger_upload"),
     )
+    op.create_index("ix_ledger_drone", "ledger", ["drone", "id"], unique=False)
     op.create_index(op.f("ix_ledger_round"), "ledger", ["round"], unique=False)
     op.create_table(
         "reports",
@@ -109,6 +110,7 @@ def upgrade() -> None:
         sa.Column("revision", sa.BigInteger(), nullable=True),
         sa.PrimaryKeyConstraint("id"),
     )
+    op.create_index("ix_signatures_created", "signatures", ["created_at", "id"], unique=False)
     op.create_index("ix_signatures_drone", "signatures", ["drone", "created_at"], unique=False)
     op.create_index(op.f("ix_signatures_revision"), "signatures", ["revision"], unique=False)
     op.create_table(
@@ -144,8 +146,8 @@ def upgrade() -> None:
     )
     op.create_index("ix_visits_sensor", "visits", ["sensor", "started"], unique=False)
     op.create_index("ix_visits_signature", "visits", ["signature", "sensor", "started"], unique=False)
-    op.create_index(op.f("ix_visits_src_ip"), "visits", ["src_ip"], unique=False)
-    op.create_index(op.f("ix_visits_started"), "visits", ["started"], unique=False)
+    op.create_index("ix_visits_source", "visits", ["src_ip", "started"], unique=False)
+    op.create_index("ix_visits_started", "visits", ["started", "signature", "src_ip"], unique=False)
     op.create_table(
         "witnesses",
         sa.Column("step", sa.LargeBinary(), nullable=False),

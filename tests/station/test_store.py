@@ -1,0 +1,63 @@
+"""Versions of the store, and membership."""
+
+import secrets
+
+import pytest
+import sqlalchemy as sa
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from honeywing.errors import InputError
+from honeywing.station import roster, schema
+from honeywing.station.refusals import Refused
+from honeywing.station.state import open_station
+from honeywing.station.store import VERSION
+from honeywing.wire.messages import Enrolment
+
+
+def test_the_migrations_make_the_tables_of_the_schema(station):
+    with station.store.read() as connection:
+        context = MigrationContext.configure(connection)
+        assert compare_metadata(context, schema.metadata) == []
+        assert context.get_current_revision() == VERSION
+
+
+def test_a_store_from_a_newer_release_is_refused(station, tmp_path):
+    with station.store.write() as (connection, _):
+        connection.execute(sa.text("UPDATE alembic_version SET version_num = '9999'"))
+    with pytest.raises(InputError, match="newer Honeywing"):
+        open_station(tmp_path / "station")
+
+
+def test_an_invitation_works_once_but_survives_a_lost_reply(station):
+    code = roster.invite(station.store, "scout", station.now).code
+    mine, theirs = (Enrolment(code, secrets.token_urlsafe(32)) for _ in range(2))
+    assert roster.enrol(station.store, mine, station.now) == roster.enrol(station.store, mine, station.now) == "scout"
+    with pytest.raises(Refused, match="already been used"):
+        roster.enrol(station.store, theirs, station.now)
+
+
+def test_an_invitation_expires(station):
+    enrolment = Enrolment(roster.invite(station.store, "scout", station.now).code, secrets.token_urlsafe(32))
+    with pytest.raises(Refused, match="expired"):
+        roster.enrol(station.store, enrolment, station.now + roster.INVITATION_LIFE + 1)
+
+
+def test_a_name_is_taken_over_only_on_purpose_and_keeps_its_earnings(station):
+    old = station.enrol("scout")
+    station.send(old, station.visit("cat /proc/cpuinfo"))
+    with pytest.raises(InputError, match="already joined"):
+        roster.invite(station.store, "scout", station.now)
+    code = roster.invite(station.store, "scout", station.now, replace=True).code
+    roster.enrol(station.store, Enrolment(code, secrets.token_urlsafe(32)), station.now)
+    with pytest.raises(Refused, match="unknown credential"):
+        station.send(old)
+    assert station.standings()["scout"].earned > 0
+
+
+def test_only_a_new_invitation_undoes_a_revocation(station):
+    station.enrol("scout")
+    roster.set_status(station.store, "scout", "revoked")
+    with pytest.raises(InputError, match="revoked"):
+        roster.set_status(station.store, "scout", "active")
+    assert station.enrol("scout").status == "active"
