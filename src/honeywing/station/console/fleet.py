@@ -1,0 +1,87 @@
+"""The fleet as a whole: its drones, its totals and its block list."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+import msgspec
+import sqlalchemy as sa
+
+from honeywing.station import blocklist
+from honeywing.station.console.desk import Desk
+from honeywing.station.console.paging import Page, Place, slice_of
+from honeywing.station.roster import Standing, Status, standings
+from honeywing.station.schema import signatures, visits
+from honeywing.station.store import read_fleet
+from honeywing.wire.messages import Blocked
+
+Sorting = Literal["name", "warnings", "earned", "corroborated"]
+
+_SORT_KEYS: dict[Sorting, Callable[[Standing], Any]] = {
+    "name": lambda drone: drone.name.casefold(),
+    "warnings": lambda drone: (drone.status == "revoked", -len(drone.warnings)),
+    "earned": lambda drone: -drone.earned,
+    "corroborated": lambda drone: (drone.corroborated is None, drone.corroborated, -drone.new_bytes),
+}
+
+
+class Summary(msgspec.Struct):
+    """The station at a glance. Revoked drones are not counted in `drones` or `warned`."""
+
+    now: float
+    failing: bool  # it cannot open rounds
+    round: int
+    drones: int
+    warned: int
+    visits: int
+    signatures: int
+    blocked: int
+    paid: float
+    address: str  # that invitations name; empty if it has none
+    policy: str
+    period: float
+    block_after: int
+    block_for: float
+
+
+async def summary(desk: Desk) -> Summary:
+    everyone = await desk.view(standings, timed=True)
+    members = [drone for drone in everyone if drone.status != "revoked"]
+    service, settings = desk.service, desk.service.fleet.settings
+    return Summary(
+        now=service.clock(),
+        failing=service.fault.cause is not None,
+        round=service.round.number,
+        drones=len(members),
+        warned=sum(bool(drone.warnings) for drone in members),
+        visits=await desk.view(_count, visits),
+        signatures=await desk.view(_count, signatures),
+        blocked=len(await desk.view(_block_list, timed=True)),
+        paid=round(sum(drone.earned for drone in everyone), 6),
+        address=settings.address,
+        policy=settings.policy,
+        period=settings.period,
+        block_after=settings.block_after,
+        block_for=settings.block_for,
+    )
+
+
+async def drones(desk: Desk, search: str | None, status: Status | None, sort: Sorting, place: Place) -> Page[Standing]:
+    words = (search or "").casefold()
+    everyone = await desk.view(standings, timed=True)
+    chosen = [drone for drone in everyone if words in drone.name.casefold() and status in (None, drone.status)]
+    return slice_of(sorted(chosen, key=_SORT_KEYS[sort]), place)
+
+
+async def blocked(desk: Desk, search: str | None, place: Place) -> Page[Blocked]:
+    words = (search or "").lower()
+    return slice_of([entry for entry in await desk.view(_block_list, timed=True) if words in entry.source], place)
+
+
+def _count(connection: sa.Connection, table: sa.Table) -> int:
+    return connection.execute(sa.select(sa.func.count()).select_from(table)).scalar_one()
+
+
+def _block_list(connection: sa.Connection, now: float) -> Sequence[Blocked]:
+    """The entry that was renewed last comes first."""
+    entries = blocklist.block_list(connection, read_fleet(connection).settings, now)
+    return sorted(entries, key=lambda entry: -entry.expires)

@@ -1,0 +1,53 @@
+// The cards about rounds, which the overview and the ledger share.
+
+import { barChart, pointChart } from "../charts.js";
+import { count, money, number, percent, stamp } from "../format.js";
+import { card, empty, muted } from "../widgets.js";
+
+export const ROUNDS = 40; // in one chart
+
+const POLICIES = { known: "designed for known types", learn: "learnt from picks", phc: "found by hill-climbing" };
+
+/** `latest` lists the newest round first. */
+export function spendCard(title, latest) {
+  const rounds = latest.toReversed();
+  const sum = (field) => rounds.reduce((total, round) => total + round[field], 0);
+  const used = `${percent(sum("spent") / sum("budget") || 0)} used in ${count(rounds.length, "round")}`;
+  return card(title, muted(used), barChart({
+    description: `${money(sum("spent"))} spent of ${money(sum("budget"))}: ${used}.`,
+    yTitle: "Units a round",
+    xTitle: "Round",
+    series: ["first"],
+    legend: [["first", "Spent"], ["limit", "Budget"]],
+    slots: Math.max(rounds.length, ROUNDS / 4),
+    finest: 0.01,
+    bars: rounds.map((round, n) => ({
+      values: [round.spent],
+      limit: round.budget,
+      index: n,
+      label: number(round.number),
+      tip: `Round ${round.number}: ${money(round.spent)} of ${money(round.budget)}`,
+    })),
+    data: [
+      ["Round", "Opened (UTC)", "Spent", "Budget"],
+      ...latest.map((round) => [number(round.number), stamp(round.opened), money(round.spent), money(round.budget)]),
+    ],
+  }));
+}
+
+export function menuCard({ menu }, { policy }) {
+  if (!menu.length) {
+    return card("Current menu", null, empty("No item on offer", "The station posts no item that its budget cannot pay."));
+  }
+  const offer = ({ size, reward }) => `${money(reward)} for ${count(size, "new byte")}`;
+  return card("Current menu", muted(`${count(menu.length, "item")}, ${POLICIES[policy]}`), pointChart({
+    description: `${count(menu.length, "item")}. The smallest pays ${offer(menu[0])}, the largest ${offer(menu.at(-1))}.`,
+    yTitle: "Reward in units",
+    xTitle: "New bytes",
+    points: menu.map((item) => ({ x: item.size, y: item.reward, tip: offer(item) })),
+    data: [
+      ["New bytes", "Reward", "For each byte"],
+      ...menu.map(({ size, reward }) => [number(size), money(reward), money(reward / size)]),
+    ],
+  }));
+}

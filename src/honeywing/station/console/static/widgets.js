@@ -1,0 +1,112 @@
+// The parts that pages are made of.
+
+import { link } from "./address.js";
+import { h } from "./dom.js";
+import { ago, stamp } from "./format.js";
+
+export const button = (label, onclick, props = {}) => h("button", { type: "button", onclick, ...props }, label);
+export const badge = (tone, label) => h("span.badge", { class: tone }, label);
+export const muted = (...text) => h("span.muted", {}, text);
+
+/** A visitor's text. */
+export const code = (text) => h("code", {}, text);
+
+export const when = (seconds, otherwise = "never") =>
+  seconds == null ? muted(otherwise) : h("time", { title: `${stamp(seconds)} UTC` }, ago(seconds));
+
+export const visitsLink = (params, label) => h("a", { href: link("visits", params) }, label);
+export const droneLink = (name) => (name ? visitsLink({ drone: name }, h("bdi", {}, name)) : muted("unnamed"));
+export const sourceLink = (source) => (source ? visitsLink({ source }, code(source)) : muted("unknown"));
+export const signatureLink = (id, label = id) => h("a", { href: link(`signatures/${id}`) }, code(label));
+
+export function card(title, aside, ...content) {
+  return h("section.card", {}, h("div.card-head", {}, h("h2", {}, title), aside), content);
+}
+
+export function empty(title, advice, ...help) {
+  return h("div.empty", {}, h("p.empty-title", {}, title), h("p.muted", {}, advice), help);
+}
+
+/** A list of names and values. Those with no value are left out. */
+export function facts(pairs) {
+  const given = Object.entries(pairs).filter(([, value]) => value);
+  return h("dl.facts", {}, given.map(([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value))));
+}
+
+export function techniques(list) {
+  return h("ul.techniques", {}, list.map(({ id, name }) => h("li", {}, badge("", id), " ", name)));
+}
+
+export const steps = (list) => h("ol.steps", {}, list.map((step) => h("li", {}, code(step))));
+
+/** `columns` are `[heading, cell(item), class]`. On a narrow screen each row becomes a block, with these headings. */
+export function table(label, columns, items, keyOf) {
+  const cells = (item) =>
+    columns.map(([heading, cell, kind]) => h("td", { class: kind, "data-label": heading }, h("div", {}, cell(item))));
+  return h("table", { "aria-label": label },
+    h("thead", {}, h("tr", {}, columns.map(([heading, , kind]) => h("th", { class: kind, scope: "col" }, heading)))),
+    h("tbody", {}, items.map((item) => h("tr", { key: keyOf(item) }, cells(item)))));
+}
+
+/** One page of a list with its pager; or why it has nothing, which is `none` if no filter is to blame. */
+export function listing(page, route, tableOf, none) {
+  const filtered = route.cursor || Object.keys(route.params).some((name) => name !== "sort");
+  const noMatch = page.next
+    ? empty("No match so far", "There are older rows to look through: go on with Next.")
+    : empty("Nothing matches", "Try fewer filters.", h("a", { href: link(route.name) }, "Show everything"));
+  const content = page.items.length ? tableOf(page.items) : filtered ? noMatch : none;
+  return [h("div.card.flush", {}, content), pager(page, route)];
+}
+
+function pager({ next }, { name, params, trail }) {
+  if (!next && !trail.length) return null;
+  const to = (label, cursors) =>
+    h("a.button", { key: label, href: link(name, { ...params, pages: cursors.join(".") }) }, label);
+  return h("nav.pager", { "aria-label": "Paging" },
+    trail.length > 1 && to("First", []),
+    trail.length > 0 && to("Previous", trail.slice(0, -1)),
+    muted(`Page ${trail.length + 1}`),
+    next && to("Next", [...trail, next]));
+}
+
+/** A form's handler, which gets its fields as an object. */
+export function submitted(handle) {
+  return (event) => {
+    event.preventDefault();
+    handle(Object.fromEntries(new FormData(event.target)), event.target);
+  };
+}
+
+/** `options` suggest values, if any are given. */
+export function input(label, name, value, { options, ...props } = {}) {
+  const list = options && `${name}-options`;
+  const plain = { autocomplete: "off", autocapitalize: "off", spellcheck: "false" };
+  return h("label.field", { class: props.type && `${props.type}-field` }, label,
+    h("input", { name, value, list, ...plain, ...props }),
+    options && h("datalist", { id: list }, options.map((option) => h("option", { value: option }))));
+}
+
+export function select(label, name, value, choices) {
+  const option = ([key, text]) => h("option", { value: key, selected: key === (value ?? "") }, text);
+  return h("label.field", {}, label, h("select", { name }, Object.entries(choices).map(option)));
+}
+
+export function timeInputs({ since, until } = {}) {
+  const props = { type: "datetime-local", min: "1970-01-01T00:00", max: "4999-12-31T00:00" };
+  return [input("From (UTC)", "since", since, props), input("Before (UTC)", "until", until, props)];
+}
+
+/** Filters go into the address. A field left as it was keeps its exact value, which may hold what it cannot show. */
+export function filterForm({ name, params }, ...fields) {
+  const apply = (values, form) => {
+    const untouched = [...form.querySelectorAll("input")].filter((field) => field.value === field.defaultValue);
+    for (const field of untouched) values[field.name] = params[field.name];
+    location.hash = link(name, values);
+  };
+  const onchange = ({ target }) => target.matches("select") && target.form.requestSubmit();
+  return h("form.filters", { role: "search", onsubmit: submitted(apply), onchange },
+    fields,
+    h("div.buttons", {},
+      h("button", {}, "Apply"),
+      Object.keys(params).length > 0 && h("a.button", { href: link(name) }, "Clear")));
+}
