@@ -1,0 +1,59 @@
+#!/bin/sh
+# Installs the files beside this script and starts the services. `install.sh remove` undoes it, and keeps the state.
+set -eu
+cd "$(dirname "$0")"
+
+name=@@user
+etc=/etc/$name
+systemd=/etc/systemd/system
+unmanaged=/etc/NetworkManager/conf.d/$name.conf
+
+fail() {
+    echo "install.sh: $1" >&2
+    exit 2
+}
+
+remove() {
+    [ -f "$etc/units" ] || return 0
+    for unit in $(cat "$etc/units"); do
+        systemctl disable --now "$unit" || true
+        rm -f "$systemd/$unit"
+    done
+    rm -f "$etc/units" "$etc/invitation" "$unmanaged" "/etc/sysusers.d/$name.conf"
+    systemctl daemon-reload
+}
+
+put_in_place() {
+    install -D -m 644 user.conf "/etc/sysusers.d/$name.conf"
+    systemd-sysusers "/etc/sysusers.d/$name.conf"
+    install -d -m 755 "$etc"
+    for file in @@settings; do
+        case $file in
+        *.toml) install -m 640 -g "$name" --backup=numbered --compare "$file" "$etc/$file" ;;
+        invitation) install -m 640 -g "$name" "$file" "$etc/$file" ;;
+        unmanaged.conf) install -D -m 644 "$file" "$unmanaged" ;;
+        *) install -m 644 "$file" "$etc/$file" ;;
+        esac
+    done
+    install -m 644 @@units "$systemd"
+    echo @@units >"$etc/units"
+}
+
+[ "$(id -u)" = 0 ] || fail "run this as root"
+case ${1:-install} in
+install)
+    for program in @@needs systemctl; do
+        command -v "$program" >/dev/null || fail "$program is not installed"
+    done
+    remove
+    put_in_place
+    [ ! -f "$unmanaged" ] || systemctl try-reload-or-restart NetworkManager.service 2>/dev/null || true
+    systemctl daemon-reload
+    systemctl enable --now @@units
+    ;;
+remove)
+    remove
+    @@undo_network
+    ;;
+*) fail "the only argument is 'remove'" ;;
+esac
