@@ -1,0 +1,122 @@
+"""Saving and restoring a drone: its journal, with its identity and its secret, and the files that visitors uploaded."""
+
+import hashlib
+import os
+import sqlite3
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from honeywing.backups import Attachment, Damaged, Header, Record, Tables, batches, new_state
+from honeywing.drone import database
+from honeywing.drone.outputs import UPLOADS, UPLOADS_QUOTA, Uploads
+from honeywing.drone.reader import DroneReader
+from honeywing.drone.records import FeedPlace, Membership, Pending
+from honeywing.errors import InputError
+from honeywing.folders import JOURNAL
+
+_TYPES = {"INTEGER": int, "REAL": float, "TEXT": str, "BLOB": bytes}
+_RECORDS = {"applicant": Membership, "feed": FeedPlace, "pending": Pending, "credit": int}  # the reader checks the rest
+
+
+def schema_version() -> str:
+    return str(len(database.MIGRATIONS))
+
+
+def dump(state: Path) -> Generator[Record, None, None]:
+    """The journal as it stood at one moment, whatever the drone writes meanwhile."""
+    try:
+        with closing(database.connect(state / JOURNAL)) as connection:
+            connection.execute("BEGIN")
+            for table, columns in _columns(connection).items():
+                yield from batches(table, list(columns), connection.execute(f"SELECT * FROM {table}"))
+    except sqlite3.Error as error:
+        raise InputError(f"{state / JOURNAL}: {error}") from None
+    yield from _uploads(state / UPLOADS)
+
+
+def restore(header: Header, records: Iterable[Record], state: Path) -> None:
+    """Fill the tables as they were when the backup was made, then migrate them as any old journal is."""
+    versions = {str(version): version for version in range(1, len(database.MIGRATIONS) + 1)}
+    if header.schema not in versions:
+        raise Damaged(f"its journal has format {header.schema[:20]}, from a newer Honeywing")
+    with new_state(state) as draft:
+        (draft / JOURNAL).touch(mode=0o600)
+        try:
+            with closing(sqlite3.connect(draft / JOURNAL, isolation_level=None)) as connection:
+                _make_tables(connection, versions[header.schema])
+                _fill(connection, records, draft / UPLOADS)
+            _check(draft)
+        except sqlite3.OperationalError as error:
+            raise InputError(f"{state}: {error}") from None
+        except (sqlite3.Error, OverflowError, msgspec.DecodeError) as error:
+            raise Damaged(f"damaged: {error}") from None
+
+
+def _columns(connection: sqlite3.Connection) -> dict[str, dict[str, Any]]:
+    """Each table's columns and their types. The counters come last, since adding visits changes them."""
+    query = "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%' ORDER BY name = 'counters'"
+    return {
+        table: {
+            name: _TYPES[kind] if required or key else _TYPES[kind] | None
+            for _, name, kind, required, _, key in connection.execute(f"PRAGMA table_info({table})")
+        }
+        for (table,) in connection.execute(query).fetchall()
+    }
+
+
+def _uploads(folder: Path) -> Iterator[Attachment]:
+    """Only files that are what their names say: root may be reading a folder that the drone's user can write."""
+    for path in folder.glob("[0-9a-f]" * 64):
+        try:
+            with open(os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK), "rb") as file:
+                found = Attachment(max(0.0, os.fstat(file.fileno()).st_mtime), file.read(UPLOADS_QUOTA))
+        except OSError:
+            if path.is_file() and not path.is_symlink():
+                raise
+            continue  # the drone has just dropped it, or did not make it
+        if hashlib.sha256(found.content).hexdigest() == path.name:
+            yield found
+
+
+def _make_tables(connection: sqlite3.Connection, version: int) -> None:
+    connection.executescript("".join(database.MIGRATIONS[:version]))
+    connection.execute(f"PRAGMA user_version={version}")
+
+
+def _fill(connection: sqlite3.Connection, records: Iterable[Record], folder: Path) -> None:
+    tables = Tables(_columns(connection))
+    connection.execute("BEGIN")
+    with closing(Uploads(folder)) as uploads:
+        for record in records:
+            if isinstance(record, Attachment):
+                name = hashlib.sha256(record.content).hexdigest()
+                uploads.keep(name, record.content)
+                if (folder / name).exists():
+                    os.utime(folder / name, (record.modified, record.modified))  # the oldest go first at the quota
+                continue
+            rows, first = tables.check(record)
+            if first:
+                connection.execute(f"DELETE FROM {record.table}")
+            marks = ", ".join("?" * len(record.columns))
+            connection.executemany(f"INSERT INTO {record.table} ({', '.join(record.columns)}) VALUES ({marks})", rows)
+    tables.check_complete()
+    connection.execute("COMMIT")
+    connection.execute("PRAGMA journal_mode=WAL")
+
+
+def _check(state: Path) -> None:
+    """Read all that the drone will, so that a bad row stops the restore and not the flight."""
+    with closing(DroneReader(state)) as reader:
+        for _ in reader.signatures():  # which reads every visit too
+            pass
+        reader.receipts()
+        reader.block_list()
+    with closing(database.connect(state / JOURNAL)) as connection:
+        for name, kind in _RECORDS.items():
+            database.get_record(connection, name, kind)
+        if connection.execute("SELECT 1 FROM counters WHERE name = 'bytes'").fetchone() is None:
+            raise Damaged("damaged: it lacks the size of its visits")
