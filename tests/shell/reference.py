@@ -9,7 +9,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-from honeywing.decoy.shell.applets import APPLETS
 from tests.shell.harness import Visitor
 
 # The shell's name in errors, with the line number that `sh -c` adds to those of built-in commands.
@@ -24,7 +23,7 @@ def read_lines(path):
 def link_applets(busybox, folder):
     """Fill a folder for PATH, so that no other program can answer."""
     listed = subprocess.run([busybox, "--list"], capture_output=True, text=True, check=True).stdout.split()
-    for name in {*listed, "busybox"} & APPLETS:
+    for name in {*listed, "busybox"}:
         (folder / name).symlink_to(busybox)
     return folder
 

@@ -16,6 +16,7 @@ MAX_PATH = 1024
 MAX_NAME = 255
 MAX_LINKS_FOLLOWED = 8
 MAX_PATH_PARTS = 128  # walked in one look-up, links included
+MAX_REMEMBERED = 256
 ROOT = 1
 
 Content = bytes | Callable[[], bytes]
@@ -84,11 +85,12 @@ def failure(code: int) -> OSError:
 class FileSystem:
     """A tree that reads through to a shared base, and copies a node the first time it changes it."""
 
-    __slots__ = ("_base", "_clock", "_next", "_own", "quota", "used_nodes", "used_size")
+    __slots__ = ("_base", "_clock", "_found", "_next", "_own", "quota", "used_nodes", "used_size")
 
     def __init__(self, base: dict[int, Node], clock: Callable[[], float], quota: Quota) -> None:
         self._base = base
         self._own: dict[int, Node] = {}
+        self._found: dict[str, Node | None] = {}  # look-ups in the base, shared by all its copies
         self._next = len(base) + 1
         self._clock = clock
         self.quota = quota
@@ -110,7 +112,9 @@ class FileSystem:
 
     def fork(self, quota: Quota | None = None) -> "FileSystem":
         """A private copy of the base tree, in constant time. Changes made through `self` are not in it."""
-        return FileSystem(self._base, self._clock, quota or self.quota)
+        fork = FileSystem(self._base, self._clock, quota or self.quota)
+        fork._found = self._found
+        return fork
 
     @property
     def changed(self) -> bool:
@@ -123,7 +127,7 @@ class FileSystem:
         return node if node and node.links else None
 
     def stat(self, path: str, follow: bool = True) -> Node:
-        node = self._walk(path, follow)[2]
+        node = self._look_up(path, follow)
         if node is None:
             raise failure(errno.ENOENT)
         return node
@@ -131,7 +135,7 @@ class FileSystem:
     def find(self, path: str, follow: bool = True) -> Node | None:
         """As `stat`, with None for any failure."""
         try:
-            return self._walk(path, follow)[2]
+            return self._look_up(path, follow)
         except OSError:
             return None
 
@@ -237,6 +241,16 @@ class FileSystem:
             node.mtime = mtime
         if owner is not None:
             node.uid, node.gid = owner
+
+    def _look_up(self, path: str, follow: bool) -> Node | None:
+        """Most visitors change nothing and ask for the same few paths, so those answers are kept."""
+        if self._own or not follow:
+            return self._walk(path, follow)[2]
+        if path not in self._found:
+            if len(self._found) >= MAX_REMEMBERED:
+                self._found.clear()
+            self._found[path] = self._walk(path, follow)[2]
+        return self._found[path]
 
     def _walk(self, path: str, follow: bool) -> tuple[Node, list[str], Node | None]:
         """The folder that holds the path's last part, the real names from the root, and the node if there is one."""

@@ -4,6 +4,7 @@ import operator
 import re
 from collections.abc import Callable
 
+from honeywing.decoy.shell.escapes import is_number
 from honeywing.decoy.shell.lexer import NAME
 from honeywing.decoy.shell.limits import ShellError
 from honeywing.decoy.shell.state import Shell
@@ -58,7 +59,9 @@ OPERATIONS: dict[str, Callable[[int, int], int]] = {
 
 
 def evaluate(text: str, shell: Shell, depth: int = 0) -> int:
-    shell.budget.spend(1 + len(text) // 4)
+    if is_number(text) and text[0] != "0":
+        return wrap(int(text))
+    shell.budget.spend(2 + len(text) // 4)
     tokens = _TOKEN.findall(text)
     if not tokens:
         return 0

@@ -86,7 +86,7 @@ class Call:
         """Print an error, and carry on."""
         self.status = status
         if self.builtin:
-            self.shell.complain(message, "" if self.name in ("printf", "test", "[", "[[") else self.name)
+            self.shell.complain(message, "" if self.name in ("echo", "printf", "test", "[", "[[") else self.name)
         else:
             self.shell.warn(f"{self.name}: {message}\n")
 

@@ -9,6 +9,7 @@ MAX_EDITABLE = 1024  # in a longer line the cursor stays at the end, or one key 
 KEPT_TAIL = 1024  # of a flood, so that its Enter or Ctrl-C still arrives
 
 _KEY = re.compile(r"([^\x00-\x08\x0a-\x1f\x7f]+)|\r[\n\0]?|\x1b(?:[\[O][0-9;]{0,8}[@-~]?)?|.", re.DOTALL)
+_WHOLE_LINE = re.compile(r"([ -~]{0,1024}+)(?:\r[\n\0]?|\n)")
 _UNFINISHED = re.compile(r"\x1b(?:[\[O][0-9;]{0,8})?")
 _LINE_END = re.compile(r"\r[\n\0]?|\n")
 _NAMED_KEYS = {"A": "\x10", "B": "\x0e", "C": "\x06", "D": "\x02", "H": "\x01", "F": "\x05", "1~": "\x01", "4~": "\x05"}
@@ -63,6 +64,12 @@ class Editor:
 
     def read(self, budget: Budget, prompt: str | None) -> str | None:
         """A line with its end, "" for Ctrl-D, or None if it is not finished. Only a `prompt` brings full editing."""
+        if not self._keys:
+            return None
+        if not self.line and (whole := _WHOLE_LINE.fullmatch(self._keys, self._at)):  # as bots send it
+            self.line, self._keys, self._at = whole[1], "", 0
+            self.screen.append(self.line + "\n")
+            return self._finish(remember=prompt is not None) + "\n"
         while budget.slice > 0 and self.has_keys() and (match := _KEY.match(self._keys, self._at)):
             self._at = match.end()
             key = match[0]

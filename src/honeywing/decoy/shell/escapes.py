@@ -63,6 +63,5 @@ def is_number(text: str) -> bool:
 
 def quote(text: str) -> str:
     """Quote as `set` and `alias` print a value."""
-    pieces = re.findall("'+|[^']+", text)
-    start = "''" if not text or text[0] == "'" else ""
-    return start + "".join(f'"{piece}"' if piece[0] == "'" else f"'{piece}'" for piece in pieces)
+    quoted = "'" + text.replace("'", "'\"'\"'").replace("'\"''\"'", "''") + "'"
+    return quoted.removesuffix("''") if text.endswith("'") else quoted

@@ -77,7 +77,7 @@ class Expander:
             check_size(size)
             self.shell.budget.hold(growth + ITEM_SIZE * len(new))
             pieces += new
-            if self.shell.budget.spend(1 + len(new) // 16 + growth // 2048):
+            if self.shell.budget.spend(1 + len(new) // 24 + growth // 2048):
                 yield None
         return pieces
 
@@ -92,7 +92,6 @@ class Expander:
         if not part.as_file:
             return output.replace("\0", "").rstrip("\n")
         descriptor = max(FIRST_SUBSTITUTION_DESCRIPTOR - 1, *shell.descriptors, 0) + 1
-        shell.budget.hold(len(output))
         shell.descriptors = {**shell.descriptors, descriptor: Reader(shell.session, output.encode("latin-1"))}
         return f"/dev/fd/{descriptor}"
 
@@ -101,10 +100,10 @@ class Expander:
         if operator == "bad":
             raise ShellError("syntax error: bad substitution")
         if name in ("@", "*"):
-            separator = shell.variables.get("IFS", " ")[:1] if name == "*" else " "
+            separator = shell.variables.get("IFS", " ")[:1]
             value: str | None = separator.join(shell.arguments)
             if not operator and (name == "@" or not part.quoted):
-                return [piece for text in shell.arguments for piece in ((text, kind), (" ", Kind.BREAK))][:-1]
+                return [piece for text in shell.arguments for piece in ((text, kind), (separator, Kind.BREAK))][:-1]
         else:
             value = shell.get(name)
         if operator[-1:] in ("-", "=", "?", "+"):
@@ -165,6 +164,9 @@ class Expander:
         after_blank = False  # the last field was ended by blanks, which take one more separator with them
         for text, kind in pieces:
             if kind is Kind.BREAK:
+                self.shell.budget.hold(2 * ITEM_SIZE)
+                if self.shell.budget.spend():
+                    yield None
                 fields += [field] * bool(field)
                 field = []
             elif kind is not Kind.EXPANDED:

@@ -5,7 +5,8 @@ from contextlib import suppress
 
 from honeywing.decoy.shell.limits import check_size
 
-CONVERSION = re.compile(r"%([-+ #0]*+)(\*|[0-9]*+)(?:\.(\*|[0-9]*+))?[hlLqjzt]*+(.?)", re.DOTALL)
+CONVERSION = re.compile(r"%([-+ #0]*+)(\*|[0-9]*+)(?:\.(\*|[0-9]*+))?[hlLz]*+(.?)", re.DOTALL)
+DIRECTIVE = re.compile(r"%([-+ #0]*+)([0-9]*+)(?:\.([0-9]*+))?(.?)", re.DOTALL)  # with no length letters
 FLOAT = re.compile(r"[ \t\n]*+([-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?)")
 _INTEGER = re.compile(r"[ \t\n]*([-+]?)(0[xX][0-9a-fA-F]{1,16}|0[0-7]{0,22}|[1-9][0-9]{0,19})")
 

@@ -54,7 +54,7 @@ def system_entries(machine: Machine) -> list[Entry]:
         entries += [
             Entry(f"/proc/{task.pid}/{name}", text.encode(), 0o444) for name, text in procfs.of_task(task).items()
         ]
-    return entries
+    return [*entries, Entry("/proc", folder=True, mode=0o555, read_only=True)]
 
 
 def _way_to_busybox(folder: str) -> str:

@@ -82,7 +82,7 @@ class Lexer(ABC):
         self.lines_read += 1
         self.ended = not self.line
         self.budget.hold(len(self.line))
-        if self.budget.spend(1 + len(self.line) // 512):
+        if self.budget.spend(1 + len(self.line) // 256):
             yield None
         return not self.ended
 
@@ -162,7 +162,9 @@ class Lexer(ABC):
                 raise syntax_error("unterminated quoted string")
             return inner or (Text("", True),)
         if character == "`":
-            text = re.sub(r'\\([$`\\"])' if quoted else r"\\([$`\\])", r"\1", (yield from self._until("`")))
+            text = yield from self._until("`")
+            self.budget.spend(text.count("\\") // 4)
+            text = re.sub(r'\\([$`\\"])' if quoted else r"\\([$`\\])", r"\1", text)
             return (Substitution((yield from self._reader(text).whole()), quoted),)
         following = self.line[self.at : self.at + 1]
         if not following or (quoted and following not in "$`\\\n" + (ends and '"' + ends)):
@@ -195,7 +197,9 @@ class Lexer(ABC):
         if self._take("{"):
             return (yield from self._braced(quoted))
         if not quoted and self._take("'"):
-            return Text(unescape((yield from self._until("$'")), "'\""), True)
+            text = yield from self._until("$'")
+            self.budget.spend(text.count("\\") // 4)
+            return Text(unescape(text, "'\""), True)
         name = self._match(_SHORT_NAME)
         self.at += len(name)
         return Parameter(name, quoted) if name else Text("$", quoted)

@@ -15,11 +15,11 @@ MAX_RUN_DEPTH = 128  # the same while running, with functions and scripts
 MAX_JOBS = 24  # pipeline stages and background commands at once
 MAX_VALUE = 262_144  # one word, line or string
 MAX_STATE = 524_288  # a shell's variables, functions, aliases and traps
-MAX_MEMORY = 3 * 1024 * 1024  # held by all running commands
+MAX_MEMORY = 4 * 1024 * 1024  # held by all running commands
 MAX_OUTPUT = 1024 * 1024  # sent to the screen by one line
 MAX_STEPS = 250_000  # for one line
 SLICE_STEPS = 300  # before others get a turn
-MAX_STALL_STEPS = 3_000  # for one operation that cannot give way, such as matching one line
+MAX_STALL_STEPS = 2_000  # for one operation that cannot give way, such as matching one line
 ITEM_SIZE = 64  # what Python needs to hold one more string
 
 
@@ -49,11 +49,12 @@ class ShellError(Exception):
 class Budget:
     """The running account of one terminal."""
 
-    __slots__ = ("held", "held_by_others", "output", "slice", "steps")
+    __slots__ = ("buffered", "held", "held_by_others", "output", "slice", "steps")
 
     def __init__(self) -> None:
         self.held = 0  # by the running job; whoever notes it before a piece of work may set it back after
         self.held_by_others = 0
+        self.buffered = 0  # in open files, pipes and captured output
         self.slice = SLICE_STEPS
         self.renew()
 
@@ -74,7 +75,7 @@ class Budget:
     def hold(self, size: int) -> None:
         """Count memory, before taking it."""
         self.held += size
-        if self.held + self.held_by_others > MAX_MEMORY:
+        if self.held + self.held_by_others + self.buffered > MAX_MEMORY:
             raise Killed
 
 

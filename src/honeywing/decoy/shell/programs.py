@@ -1,5 +1,6 @@
 """Finding what a command's name stands for, and starting it. No program is ever really run."""
 
+import errno
 import re
 
 from honeywing.decoy.filesystem import Node
@@ -68,6 +69,7 @@ def run_program(shell: Shell, arguments: list[str], starter: Call | None = None)
         raise Killed
     job, outer = session.current, session.current.command
     job.command = " ".join(arguments[:16])[:MAX_SHOWN_COMMAND]
+    shell.budget.spend(len(arguments) // 32)
     shell.depth += 2
     try:
         if content == BUSYBOX:
@@ -112,7 +114,7 @@ def run_applet(call: Call) -> Work[int]:
             raise
         return 141
     except OSError as error:
-        call.shell.warn(f"{call.name}: write error: {error.strerror}\n")
+        call.complain(f"{'read' if error.errno == errno.EISDIR else 'write'} error: {error.strerror}")
         return 1
     return call.status
 

@@ -50,13 +50,14 @@ def _scanner(mask: int, suffix: str) -> re.Pattern[str]:
 
 
 class _Compiler:
-    def __init__(self, pattern: str, extended: bool, fold: bool, budget: Budget) -> None:
+    def __init__(self, pattern: str, extended: bool, fold: bool, lenient: bool, budget: Budget) -> None:
+        self.lenient = lenient
         self.pattern, self.extended, self.fold, self.budget = pattern, extended, fold, budget
         self.at = 0
         self.groups = 0
 
     def refuse(self, cause: str) -> Failure:
-        return Failure(f"bad regex '{self.pattern}': {cause}")
+        return Failure(f"bad regex '{self.pattern}'" + ("" if self.lenient else f": {cause}"))
 
     def sees(self, symbol: str) -> bool:
         """Whether an operator comes next. In a basic expression, it has a backslash."""
@@ -88,7 +89,7 @@ class _Compiler:
         return program
 
     def repeated(self, atom: Program) -> Program:
-        while symbol := next((symbol for symbol in "*+?{" if self.takes(symbol)), ""):
+        while symbol := next((symbol for symbol in self.repeaters() if self.takes(symbol)), ""):
             least, most = self.interval() if symbol == "{" else {"*": (0, None), "+": (1, None), "?": (0, 1)}[symbol]
             self.checked([*atom, (Op.DONE, 0)], most or least)
             if most is not None:
@@ -99,6 +100,10 @@ class _Compiler:
                 tail = [(Op.EITHER, len(atom) + 2), *atom, (Op.AGAIN, -len(atom))]
             atom = atom * least + tail
         return atom
+
+    def repeaters(self) -> str:
+        stray_brace = self.lenient and self.extended and not _INTERVAL.match(self.pattern, self.at + 1)
+        return "*+?" if stray_brace else "*+?{"
 
     def interval(self) -> tuple[int, int | None]:
         match = _INTERVAL.match(self.pattern, self.at)
@@ -129,6 +134,8 @@ class _Compiler:
             mask, negated, self.at = found
             return [(Op.ONE, self.folded(mask) ^ EVERY_BYTE * negated)]
         if self.extended and character in "*+?":
+            if self.lenient:
+                return []
             raise self.refuse("Invalid preceding regular expression")
         return [(Op.ONE, EVERY_BYTE if character == "." else self.folded(1 << ord(character)))]
 
@@ -168,10 +175,16 @@ def _holds(anchor: str, text: str, at: int) -> bool:
 
 
 class Regex:
-    """A compiled pattern. With `fold` it ignores case, and with `fixed` it is a plain string."""
+    """A compiled pattern. With `fold` it ignores case; `lenient` is grep's way with stray operators."""
 
     def __init__(
-        self, pattern: str, budget: Budget, extended: bool = False, fold: bool = False, fixed: bool = False
+        self,
+        pattern: str,
+        budget: Budget,
+        extended: bool = False,
+        fold: bool = False,
+        fixed: bool = False,
+        lenient: bool = False,
     ) -> None:
         self.budget, self.fold = budget, fold
         self.literal: str | None = None
@@ -180,7 +193,7 @@ class Regex:
         if fixed or not set(pattern) & set("\\[.*^$+?{|()" if extended else "\\[.*^$"):
             self.literal = pattern.translate(TO_LOWER) if fold else pattern
         else:
-            compiler = _Compiler(pattern, extended, fold, budget)
+            compiler = _Compiler(pattern, extended, fold, lenient, budget)
             self.program = [*compiler.alternatives(0), (Op.DONE, 0)]
             self.groups = min(compiler.groups, MAX_GROUPS)
         budget.hold(len(pattern) + 128 * (2 + len(self.program)))

@@ -55,6 +55,7 @@ class Session:
         self.events: list[Event] = []
         self.jobs: list[Job] = []
         self.columns = 80
+        self.largest_state = 0  # the most that any of its shells has kept
         self.hostname = as_raw(machine.hostname)
         self.killed: frozenset[int] = frozenset()  # the machine's own tasks that this visitor believes dead
         self.last_pid = max((task.pid for task in machine.tasks), default=300) + 20 + int(machine.uptime / 7) % 9000

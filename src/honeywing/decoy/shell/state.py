@@ -72,6 +72,7 @@ class Shell:
         self.depth = 0
         self.tested = 0  # how many conditions enclose the running command; `set -e` spares those
         self.line: int | None = None  # in a script; 0 under -c, and None at a terminal
+        self.within = ""  # `eval`, or the file that `.` reads: errors name it
         self.option_offset = 1  # where `getopts` stands within a word
 
     def fork(self) -> "Shell":
@@ -123,6 +124,7 @@ class Shell:
         if size > 0 and self.size + size > MAX_STATE:
             raise Killed
         self.size += size
+        self.session.largest_state = max(self.session.largest_state, self.size)
 
     def keep(self, table: dict[str, str], name: str, value: str | None) -> None:
         """Set or remove a variable, an alias or a trap."""
@@ -204,5 +206,6 @@ class Shell:
 
     def complain(self, message: object, builtin: str = "") -> None:
         """Print an error as the shell words it."""
+        builtin = builtin or self.within
         line = f"line {self.line}: " if self.line or (builtin and self.line == 0) else ""
         self.warn(f"{self.name}: {builtin and builtin + ': '}{line}{message}\n")

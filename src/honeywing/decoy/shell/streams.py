@@ -20,6 +20,17 @@ class Stream:
         self.session = session
         self._chunk = ""
         self._at = 0
+        self._weight = 0
+
+    def __del__(self) -> None:
+        """A stream is closed when no descriptor refers to it any more."""
+        self.session.budget.buffered -= self._weight
+
+    def weigh(self, size: int) -> None:
+        """Count this much memory against the terminal, for as long as the stream is open."""
+        self.session.budget.buffered += size - self._weight
+        self._weight = size
+        self.session.budget.hold(0)
 
     def write(self, text: str) -> None:
         raise failure(errno.EBADF)
@@ -85,6 +96,7 @@ class Reader(Stream):
         super().__init__(session)
         self._data = data
         self._offset = 0
+        self.weigh(len(data))
 
     def fetch(self) -> Work[str]:
         yield from ()
@@ -98,6 +110,11 @@ class Folder(Stream):
     def fetch(self) -> Work[str]:
         yield from ()
         raise failure(errno.EISDIR)
+
+    def line(self, end: str = "\n") -> Work[str]:
+        """C's line readers take the error for the end."""
+        yield from ()
+        return ""
 
 
 class Writer(Stream):
@@ -123,6 +140,7 @@ class Device(Stream):
         self._kind = kind
 
     def write(self, text: str) -> None:
+        self.session.budget.spend(len(text) // 8192)
         if self._kind == "full":
             raise failure(errno.ENOSPC)
 
@@ -143,6 +161,7 @@ class Capture(Stream):
     def write(self, text: str) -> None:
         check_size(len(self._data) + len(text))
         self._data += text.encode("latin-1")
+        self.weigh(len(self._data))
 
     @property
     def text(self) -> str:
@@ -165,6 +184,7 @@ class Pipe(Stream):
         if text:
             self._pieces.append(text)
             self._size += len(text) + ITEM_SIZE // 4
+            self.weigh(self._size + len(self._chunk))
         if self._size > PIPE_CAPACITY:
             self.session.hold_back(lambda: self._size <= PIPE_CAPACITY or not self.has_reader)
 
@@ -174,4 +194,5 @@ class Pipe(Stream):
         text = "".join(self._pieces)
         self._pieces.clear()
         self._size = 0
+        self.weigh(len(text))
         return text

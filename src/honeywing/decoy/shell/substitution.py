@@ -2,14 +2,15 @@
 
 import re
 
-from honeywing.decoy.shell.limits import Work, check_size
+from honeywing.decoy.shell.limits import Budget, Work, check_size
 from honeywing.decoy.shell.regex import Regex, group
 
 Template = list[str | int]  # plain text, and the numbers of groups
 
 
-def template(text: str, groups: bool = True) -> Template:
+def template(text: str, budget: Budget, groups: bool = True) -> Template:
     """Read a replacement: `&` is the match, and with `groups` so is `\\0`, with `\\1` and on for its groups."""
+    budget.spend((text.count("\\") + text.count("&")) // 4 + len(text) // 1024)
     pieces: Template = []
     for piece in re.findall(r"\\.|&|[^\\&]+|\\" if groups else r"\\[\\&]|&|[^\\&]+|\\", text, re.DOTALL):
         if piece == "&":

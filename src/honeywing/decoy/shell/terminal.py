@@ -61,6 +61,13 @@ class Terminal:
         """How many typed bytes wait to be read."""
         return self._console.editor.backlog
 
+    @property
+    def held(self) -> int:
+        """About how many bytes of memory the visitor has made this terminal hold, files apart."""
+        session, console = self._session, self._console
+        jobs = sum([job.held + session.largest_state for job in session.jobs])
+        return jobs + session.budget.buffered + self.backlog + len(console.typed) + len(console.editor.line)
+
     def feed(self, data: bytes) -> None:
         """Queue what the visitor typed."""
         if self._session.jobs:

@@ -15,7 +15,7 @@ _MODULES = {
     "control": ". : break command continue eval exec exit false return source trap true type wait jobs fg bg help "
     "history hash times ulimit",
     "variables": "alias cd chdir export getopts let local pwd read readonly set shift umask unalias unset",
-    "printing": "echo printf seq yes basename dirname clear reset",
+    "printing": "echo printf seq yes basename dirname getopt clear reset",
     "conditions": "test [ [[ expr",
     "launchers": "ash sh busybox env nice nohup setsid time timeout watch which xargs chrt chroot su",
     "listing": "ls stat du readlink realpath",
@@ -28,13 +28,14 @@ _MODULES = {
     "sed": "sed",
     "awk": "awk",
     "dumps": "hexdump od xxd strings",
-    "encodings": "base64 md5sum sha1sum sha256sum sha512sum crc32 factor",
+    "encodings": "base64 uudecode uuencode md5sum sha1sum sha256sum sha3sum sha512sum crc32 factor",
     "archives": "gzip gunzip zcat tar",
     "dates": "date cal sleep usleep uptime",
     "system": "arch df dmesg free groups hostname id logname mount nproc tty uname who whoami reboot halt poweroff "
     "sync umount lsmod insmod rmmod modprobe logger stty sysctl passwd vi init klogd syslogd telnetd udhcpd inetd ftpd",
     "processes": "kill killall pidof pgrep pkill ps top",
-    "network": "arp arping ftpget ftpput ifconfig ip iwconfig nc netstat nslookup ping route telnet tftp traceroute wget",
+    "network": "arp arping ftpget ftpput ifconfig ip iwconfig nc netstat nslookup ping route telnet tftp "
+    "traceroute wget",
 }
 MODULE_OF = {name: module for module, names in _MODULES.items() for name in names.split()}
 
@@ -47,9 +48,9 @@ PROGRAMS = frozenset(["iwconfig"])  # not part of BusyBox
 APPLETS = frozenset(MODULE_OF) - BUILTINS - PROGRAMS | _ALSO_APPLETS
 
 _FOLDERS = {
-    "/bin": "arch ash base64 cat chgrp chmod chown cp date dd df dmesg echo egrep false fgrep grep gunzip gzip hostname "
-    "kill link ln ls mkdir mknod mktemp more mount mv netstat nice pidof ping ps pwd rev rm rmdir sed sh sleep stat "
-    "stty su sync tar touch true umount uname usleep vi watch zcat",
+    "/bin": "arch ash base64 cat chgrp chmod chown cp date dd df dmesg echo egrep false fgrep grep gunzip gzip "
+    "hostname kill link ln ls mkdir mknod mktemp more mount mv netstat nice pidof ping ps pwd rev rm rmdir sed sh "
+    "sleep stat stty su sync tar touch true umount uname usleep vi watch zcat",
     "/sbin": "arp halt ifconfig init insmod ip klogd lsmod modprobe poweroff reboot rmmod route sysctl syslogd",
     "/usr/sbin": "arping chroot ftpd inetd telnetd udhcpd",
 }

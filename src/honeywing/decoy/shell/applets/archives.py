@@ -29,7 +29,7 @@ def _compress(call: Call, text: str) -> Work[str]:
 
 def _expand(call: Call, text: str) -> Work[str]:
     if not text.startswith("\x1f\x8b"):
-        raise Failure("invalid magic")
+        raise Failure("no gzip/bzip2/xz magic" if call.name == "zcat" else "invalid magic")
     unpacker, data, pieces = zlib.decompressobj(GZIP), text.encode("latin-1"), []
     while not unpacker.eof:
         try:

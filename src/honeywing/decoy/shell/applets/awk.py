@@ -9,7 +9,7 @@ from honeywing.decoy.shell.applets.awk_state import Array, Input, State, Value, 
 from honeywing.decoy.shell.applets.awk_syntax import NOTHING, RECORD, Program, Tree
 from honeywing.decoy.shell.call import Call, Usage
 from honeywing.decoy.shell.escapes import unescape
-from honeywing.decoy.shell.limits import ITEM_SIZE, Killed, Work, check_size
+from honeywing.decoy.shell.limits import Killed, Work, check_size
 from honeywing.decoy.shell.programs import run_program
 from honeywing.decoy.shell.regex import Regex
 from honeywing.decoy.shell.streams import Capture, Reader, Stream
@@ -63,6 +63,7 @@ class _Run(State):
 
     def take_setting(self, word: str) -> bool:
         if match := _SETTING.match(word):
+            self.budget.spend(1 + len(word) // 16)
             self.set(match[1], Input(unescape(match[2])))
         return bool(match)
 
@@ -224,9 +225,8 @@ class _Run(State):
         return None
 
     def _each(self, tree: Tree) -> Work[Value]:
-        keys = list(self.array(tree.text))
+        keys = yield from self.in_hash_order(self.array(tree.text))
         self.budget.hold(8 * len(keys))
-        self.budget.spend(len(keys) // 256)
         for key in keys:
             self.set(tree.parts[0].text, Input(key))
             if not (yield from self._turn(tree.parts[1])):
@@ -298,7 +298,7 @@ class _Run(State):
 
     def _substitute(self, name: str, parts: tuple[Tree, ...]) -> Work[Value]:
         regex = yield from self._pattern(parts[0])
-        pieces = template(self.text((yield from self.value(parts[1]))), groups=name == "gensub")
+        pieces = template(self.text((yield from self.value(parts[1]))), self.budget, groups=name == "gensub")
         if name == "gensub":
             which, subject = yield from self._values((*parts, RECORD)[2:4])
             return (yield from substitute(regex, self.text(subject), pieces, whole(which)))[0]
@@ -324,7 +324,6 @@ class _Run(State):
             stream: Stream
             if way in "|$":
                 stream = pipe = Capture(self.call.session)
-                self.budget.hold(1024 * ITEM_SIZE)
                 if way == "$":
                     yield from self._command(name, {1: pipe})
                     stream = Reader(self.call.session, pipe.text.encode("latin-1"))

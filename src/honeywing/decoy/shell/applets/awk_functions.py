@@ -12,19 +12,8 @@ from honeywing.decoy.shell.escapes import TO_LOWER, TO_UPPER
 _COMPARISONS = {"<": (-1,), "<=": (-1, 0), "==": (0,), "!=": (-1, 1), ">=": (0, 1), ">": (1,)}
 _BITWISE = {"and": "&", "or": "|", "xor": "^", "lshift": "<<", "rshift": ">>"}
 _BINARY: dict[str, Callable[[float, float], float]] = {"+": operator.add, "-": operator.sub, "*": operator.mul}
-_BINARY |= {"/": operator.truediv, "%": math.fmod, "^": math.pow, "**": math.pow, "atan2": math.atan2}
-_UNARY: dict[str, Callable[[float], float]] = {"int": math.trunc, "sqrt": math.sqrt, "exp": math.exp, "log": math.log}
-_UNARY |= {"sin": math.sin, "cos": math.cos}
-
-
-def _real(function: Callable[..., float], *operands: float) -> float:
-    """Python raises where C gives infinity or no number."""
-    try:
-        return float(function(*operands))
-    except OverflowError:
-        return math.inf
-    except ValueError:
-        return -math.inf if operands == (0,) else math.nan
+_BINARY |= {"/": operator.truediv, "%": lambda left, right: math.fmod(left, right) if math.isfinite(left) else math.nan}
+_NEED_LIBM = ("^", "**", "atan2", "sqrt", "exp", "log", "sin", "cos")
 
 
 def operate(state: State, symbol: str, left: Value, right: Value) -> float:
@@ -34,22 +23,24 @@ def operate(state: State, symbol: str, left: Value, right: Value) -> float:
         else:
             order = (state.text(left) > state.text(right)) - (state.text(left) < state.text(right))
         return float(order in _COMPARISONS[symbol])
+    if symbol in _NEED_LIBM:
+        raise error("Math support is not compiled in")
     if symbol in "/%" and not number(right):
         raise error("Division by zero")
-    return _real(_BINARY[symbol], number(left), number(right))
+    return _BINARY[symbol](number(left), number(right))
 
 
 def apply(state: State, name: str, values: list[Value]) -> Value:
     machine = state.call.machine
     first = state.text(values[0]) if values else ""
     state.budget.spend(len(first) // 1024)
-    if name in _UNARY:
-        return _real(_UNARY[name], number(values[0]))
+    if name in _NEED_LIBM:
+        raise error("Math support is not compiled in")
     if name in _BITWISE:
         return float(OPERATIONS[_BITWISE[name]](whole(values[0]), whole(values[1])))
     match name:
-        case "atan2":
-            return operate(state, name, values[0], values[1])
+        case "int":
+            return float(whole(values[0]))
         case "compl":
             return float(~whole(values[0]) % 2**32)
         case "sprintf":

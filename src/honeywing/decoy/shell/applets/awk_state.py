@@ -11,6 +11,7 @@ from honeywing.decoy.shell.regex import Regex
 from honeywing.decoy.shell.streams import Stream
 
 MAX_FIELDS = 8192
+HASH_SIZES = (61, 251, 1021, 4093)
 
 
 class Input(str):
@@ -130,6 +131,18 @@ class State:
         for key in keys:
             if key in table:
                 self.budget.hold(-_size(table.pop(key)) - len(key) - 2 * ITEM_SIZE)
+
+    def in_hash_order(self, table: Array) -> Work[list[str]]:
+        """The keys as `for (key in array)` meets them in BusyBox: by bucket, and the newest first."""
+        buckets = next((size for size in HASH_SIZES if len(table) // size <= 10), HASH_SIZES[-1])
+        places = {}
+        for key in reversed(list(table)):
+            code = 0
+            for character in key[:256]:
+                code = (code * 63 + ord(character)) % 2**32
+            places[key] = code % buckets
+            yield from self.call.pace(1 + len(key[:256]) // 32)
+        return sorted(places, key=places.__getitem__)
 
     def field(self, index: int) -> Value:
         if index < 0:

@@ -50,6 +50,7 @@ class Program:
     """Parses on construction. The cost is counted, and a program too long to parse at one go is killed."""
 
     def __init__(self, source: str, budget: Budget) -> None:
+        budget.spend(len(source) // 16)
         self.source, self.budget = source, budget
         self.begin: list[Tree] = []
         self.end: list[Tree] = []
@@ -76,7 +77,7 @@ class Program:
 
     def _refuse(self) -> Failure:
         line = self.source.count("\n", 0, self._start) + 1
-        return Failure(f"cmd. line:{line}: Unexpected {'token' if self._text else 'end of string'}")
+        return Failure(f"cmd. line:{line}: Unexpected token")
 
     def _take(self, text: str) -> bool:
         return self._text == text and bool(self._advance())

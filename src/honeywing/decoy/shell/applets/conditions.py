@@ -97,7 +97,7 @@ class _Test:
 
     def _integer(self, text: str) -> int:
         if not _INTEGER.fullmatch(text):
-            raise Failure(f"{text}: bad number" if text else "out of range")
+            raise Failure(f"{text}: bad number" if text else "bad number")
         return int(text)
 
     def _compare(self, left: str, symbol: str, right: str) -> bool:

@@ -6,11 +6,11 @@ from honeywing.decoy.shell.call import Call, Failure
 from honeywing.decoy.shell.console import Console
 from honeywing.decoy.shell.escapes import is_number, quote
 from honeywing.decoy.shell.interpreter import run_source
-from honeywing.decoy.shell.lexer import lines_of
-from honeywing.decoy.shell.limits import Pause, Work, check_size
+from honeywing.decoy.shell.lexer import Source, lines_of
+from honeywing.decoy.shell.limits import Pause, ShellError, Work, check_size
 from honeywing.decoy.shell.parser import KEYWORDS
 from honeywing.decoy.shell.signals import SIGNALS, signal_number
-from honeywing.decoy.shell.state import Exit, Jump, Return
+from honeywing.decoy.shell.state import Exit, Jump, Return, Shell
 
 _LIMITS = {"n": "1024", "s": "8192", "c": "0", "u": "922", "l": "64"}
 
@@ -46,7 +46,19 @@ def jump(call: Call) -> None:
 def evaluate(call: Call) -> Work[None]:
     text = " ".join(call.arguments)
     check_size(len(text))
-    call.status = yield from run_source(call.shell, lines_of(text))
+    call.status = yield from _run_within(call.shell, "eval", lines_of(text))
+
+
+def _run_within(shell: Shell, name: str, source: Source) -> Work[int]:
+    outer, shell.within = shell.within, name
+    try:
+        return (yield from run_source(shell, source))
+    except ShellError as error:
+        shell.complain(error)
+        shell.status = 2
+        raise Exit(abandon=True) from None
+    finally:
+        shell.within = outer
 
 
 @applet(". source")
@@ -63,7 +75,7 @@ def source(call: Call) -> Work[None]:
     outer = shell.arguments
     shell.arguments = arguments or outer
     try:
-        call.status = yield from run_source(shell, stream.line)
+        call.status = yield from _run_within(shell, name, stream.line)
     except Return:
         call.status = shell.status
     finally:
@@ -84,6 +96,7 @@ def replace(call: Call) -> Work[None]:
 @applet("command")
 def command(call: Call) -> Work[None]:
     options = call.options("+pvV")
+    call.budget.spend(8 + len(call.arguments) // 16)
     if options.any("vV"):
         _describe(call, call.arguments[:1], brief="v" in options)
     elif call.arguments:
@@ -141,6 +154,7 @@ def wait(call: Call) -> Work[None]:
     yield Pause(lambda: all(job.status is not None for job in awaited))
     if call.arguments:
         call.status = (jobs[-1].status or 0) if jobs else programs.NOT_FOUND
+        call.shell.warn({137: "Killed\n", 143: "Terminated\n"}.get(call.status, ""))
     else:
         call.shell.background = []
 

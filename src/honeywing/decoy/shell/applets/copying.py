@@ -8,7 +8,7 @@ from honeywing.decoy.shell.applets import applet
 from honeywing.decoy.shell.call import Call, Failure, Options, Usage, count
 from honeywing.decoy.shell.escapes import BLANKS, split_words
 from honeywing.decoy.shell.limits import ITEM_SIZE, Pause, Work
-from honeywing.decoy.shell.streams import Stream
+from honeywing.decoy.shell.streams import Folder, Stream
 
 _OLD_COUNT = re.compile(r"[-+][0-9]+")
 _DD_OPERANDS = ("if", "of", "bs", "ibs", "obs", "count", "skip", "seek", "conv", "status", "iflag", "oflag")
@@ -48,7 +48,10 @@ def _sections(call: Call, options: Options, action: str) -> Iterator[Stream]:
     for index, (name, stream) in enumerate(call.inputs(action)):
         if headed:
             call.write("\n" * bool(index) + f"==> {'standard input' if name == '-' else name} <==\n")
-        yield stream
+        if isinstance(stream, Folder):
+            call.complain(f"{name}: Input/output error" if call.name == "head" else "read error: Is a directory")
+        else:
+            yield stream
 
 
 def _count_options(call: Call, letters: str) -> tuple[Options, str]:
@@ -90,7 +93,7 @@ def tail(call: Call) -> Work[None]:
             size -= len(text) if "c" in options else 1
         yield from copy(stream, call.output)
         size = count(amount[1:], units=True)
-    if not opened:
+    if not opened and not any(map(call.find, call.arguments)):
         raise Failure("no files")
     if options.any("fF") and call.arguments:
         yield Pause()

@@ -31,6 +31,7 @@ _LAYOUTS = {
     "": ['"%07.7_ax " 8/2 "%04x " "\n"'],
 }
 _OD_LETTERS = {"a": "a", "b": "o1", "c": "c", "d": "u2", "o": "o2", "x": "x2", "h": "x2", "i": "d4", "s": "d2"}
+_OD_SIZES = str.maketrans("CSIL", "1248")
 _OD_WIDTHS = {"x": (2, 4, 8, 16), "o": (3, 6, 11, 22), "u": (3, 5, 10, 20), "d": (4, 6, 11, 20)}
 
 
@@ -115,7 +116,7 @@ def _render(call: Call, units: list[Unit], offset: int, block: str) -> str:
         return convert(flags, width, precision, kind, int.from_bytes(data.encode("latin-1"), "little"))
 
     for unit in units:
-        call.budget.spend(unit.repeats * (1 + len(unit.text) // 8) // 2)
+        call.budget.spend(unit.repeats * (1 + len(unit.text) // 8) * 3 // 4)
         for turn in range(unit.repeats):
             data = block[at : at + unit.size]
             trimmed = turn and turn == unit.repeats - 1 and unit.text[-1:] in (" ", "\t", "\n")
@@ -127,27 +128,23 @@ def _render(call: Call, units: list[Unit], offset: int, block: str) -> str:
 @applet("od", "[-abcdfhilovxs] [-t TYPE] [-A RADIX] [-N SIZE] [-j SKIP] [-S MINSTR] [-w WIDTH] [FILE]...")
 def od(call: Call) -> Work[None]:
     options = call.options("abcdoxhisvt:A:N:j:w::")
-    text = "".join(value if key == "t" else _OD_LETTERS.get(key, "") for key, value in options.given) or "o2"
-    if not re.fullmatch(r"(?:[ac]z?|[xoud][1248CSIL]?z?)+", text[:64]):
+    text = "".join([*(kind for key, kind in _OD_LETTERS.items() if key in options), *options.all("t")]) or "o2"
+    if not re.fullmatch(r"(?:[ac]|[xoud][1248CSIL]?)+", text[:64]):
         raise Failure(f"invalid character '{text[0]}' in type string '{text}'")
-    kinds = re.findall(r"([acxoud])([1248CSIL]?)(z?)", text[:64])[:MAX_FORMATS]
+    kinds = re.findall(r"([acxoud])([1248CSIL]?)", text[:64])[:MAX_FORMATS]
     address = {"o": "{:07o}", "d": "{:07}", "x": "{:06x}", "n": ""}.get(options.get("A", "o"))
     if address is None:
         raise Failure(f"bad output address radix '{options['A'][:1]}' (must be [doxn])")
     size = min(max(1, count(options.get("w", "16") or "32")), MAX_BLOCK)
 
     def show(offset: int, block: str) -> str:
-        label, rows = address.format(offset), []
-        for kind, width, with_text in kinds:
-            word = int(width.translate(str.maketrans("CSIL", "1248")) or 4)
-            rows.append(_od_cells(kind, word, block))
-            if with_text:
-                rows[-1] = rows[-1].ljust(len(_od_cells(kind, word, "\0" * size))) + f"  >{block.translate(_DOTS)}<"
+        label = address.format(offset)
+        rows = [_od_cells(kind, int(width.translate(_OD_SIZES) or 4), block) for kind, width in kinds]
         call.budget.spend(size * len(kinds) // 8)
         return label + ("\n" + " " * len(label)).join(rows) + "\n"
 
     end = yield from _dump(call, size, options.get("j", "0"), options.get("N", ""), "v" in options, show)
-    if address:
+    if address and (end or not call.status):
         call.print(address.format(end))
 
 

@@ -33,7 +33,7 @@ def _tree(call: Call, name: str, recursive: bool) -> Iterator[tuple[str, Node]]:
     )
 
 
-def make_folders(call: Call, name: str) -> None:
+def make_folders(call: Call, name: str, verbose: bool = False) -> None:
     """Make a folder and those above it, as far as they are missing."""
     path = ""
     for piece in name.split("/"):
@@ -45,6 +45,8 @@ def make_folders(call: Call, name: str) -> None:
                 blocked = error.errno == errno.ENOTDIR and path.rstrip("/") == name.rstrip("/")
                 shown, cause = (name, "File exists") if blocked else (path, error.strerror)
                 raise Failure(f"can't create directory '{shown}': {cause}") from None
+            if verbose:
+                call.print(f"created directory: '{name if path.rstrip('/') == name.rstrip('/') else path}'")
 
 
 @applet("mkdir", "[-m MODE] [-p] DIRECTORY...")
@@ -54,14 +56,14 @@ def mkdir(call: Call) -> Work[None]:
         yield from call.pace()
         with call.attempt(f"can't create directory '{name}'"):
             if "p" in options:
-                make_folders(call, name)
+                make_folders(call, name, "v" in options)
             elif call.find(name, follow=False):
                 raise failure(errno.EEXIST)
             else:
                 call.files.make_folder(call.path(name), 0o777 & ~call.shell.umask)
             if "m" in options:
                 call.files.change(call.path(name), mode=_mode(options["m"], 0o777))
-            if "v" in options:
+            if "v" in options and "p" not in options:
                 call.print(f"created directory: '{name}'")
 
 
@@ -75,6 +77,11 @@ def rmdir(call: Call) -> None:
                 call.files.remove_folder(call.path(name))
         except OSError as error:
             call.complain(f"'{name}': {error.strerror}")
+
+
+def _confirmed(call: Call, question: str) -> Work[bool]:
+    call.shell.warn(f"{call.name}: {question}? ")
+    return (yield from call.input.line()).lstrip(" ")[:1] in ("y", "Y")
 
 
 def remove(call: Call, name: str, node: Node) -> None:
@@ -102,6 +109,8 @@ def _remove_tree(call: Call, top: str, options: Options) -> Work[None]:
         return
     for name, inner, _ in walk(call, top, node):
         yield from call.pace(3)
+        if options.last("fi") == "i" and not (yield from _confirmed(call, f"remove '{name}'")):
+            continue
         with call.attempt(f"can't remove '{name}'"):
             remove(call, name, inner)
             if "v" in options:
@@ -197,6 +206,13 @@ def _pairs(call: Call, options: Options) -> list[tuple[str, str]]:
     return [(sources[0], last)]
 
 
+def _may_replace(call: Call, target: str, options: Options) -> Work[bool]:
+    manner = options.last("fin")
+    if manner in ("", "f") or not call.find(target):
+        return True
+    return manner == "i" and (yield from _confirmed(call, f"overwrite '{target}'"))
+
+
 @applet("cp", "[-arPLHpfinlsTu] SOURCE DEST")
 def cp(call: Call) -> Work[None]:
     options = call.options("arRdPLHpfinlsTuvt:", least=1, long="recursive=r force=f archive=a verbose=v")
@@ -226,7 +242,7 @@ def _copy_one(call: Call, source: str, target: str, node: Node, options: Options
         if not old:
             files.make_folder(path, mode)
         return sorted(node.children or ())
-    elif not (old and ("n" in options or ("u" in options and old.mtime >= node.mtime))):
+    elif (yield from _may_replace(call, target, options)) and not (old and "u" in options and old.mtime >= node.mtime):
         if node.link or "s" in options:
             files.symlink(node.link or source, path)
         elif "l" in options:
@@ -249,7 +265,7 @@ def mv(call: Call) -> Work[None]:
     for source, target in _pairs(call, options):
         yield from call.pace(4)
         with call.attempt(f"can't rename '{source}'"):
-            if not ("n" in options and call.find(target)):
+            if (yield from _may_replace(call, target, options)):
                 call.files.rename(call.path(source), call.path(target))
             if "v" in options:
                 call.print(f"'{source}' -> '{target}'")

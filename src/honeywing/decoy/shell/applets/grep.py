@@ -24,16 +24,17 @@ def grep(call: Call) -> Work[None]:
             raise Usage
         patterns = call.arguments.pop(0).split("\n")
     extended, fixed = "E" in options or call.name == "egrep", "F" in options or call.name == "fgrep"
-    search = _Search(call, options, [Regex(text, call.budget, extended, "i" in options, fixed) for text in patterns])
+    regexes = [Regex(text, call.budget, extended, "i" in options, fixed, lenient=True) for text in patterns]
+    search = _Search(call, options, regexes)
     found = failed = False
     for name, nested in _names(call, options):
         try:
             stream = call.input if name == "-" else call.shell.open(name)
             labelled = options.last("hH") == "H" or ("h" not in options and (nested or len(call.arguments) > 1))
             found |= yield from search.file("(standard input)" if name == "-" else name, stream, labelled)
-        except IsADirectoryError:
-            continue
-        except (FileNotFoundError, NotADirectoryError) as error:
+        except BrokenPipeError:
+            raise
+        except OSError as error:
             failed = True
             if "s" not in options:
                 call.complain(f"{name}: {error.strerror}")
@@ -109,7 +110,7 @@ class _Search:
                     at = max(at, end)
                 yield from self.call.pace()
         self.call.budget.hold(-ITEM_SIZE * len(found))
-        return found
+        return sorted(found)
 
     def _show(self, label: str, number: int, mark: str, text: str) -> None:
         if (self.before or self.after) and self.last_shown and number not in (self.last_shown, self.last_shown + 1):

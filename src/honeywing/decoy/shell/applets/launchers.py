@@ -71,7 +71,7 @@ def busybox(call: Call) -> Work[None]:
 @applet("env", "[-i0] [-u NAME]... [-] [NAME=VALUE]... [PROG ARGS]")
 def env(call: Call) -> Work[None]:
     options = call.options("+i0u:")
-    shell, words = call.shell.child(), call.arguments[::-1]
+    shell, words = call.shell.fork(), call.arguments[::-1]
     cleared = "i" in options or (words[-1:] == ["-"] and bool(words.pop()))
     for name in list(shell.exported) if cleared else options.all("u"):
         shell.assign(name, None)

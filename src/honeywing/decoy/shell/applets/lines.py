@@ -51,7 +51,11 @@ def _ranges(text: str) -> list[tuple[int, int]]:
     spans = []
     for piece in text.split(",")[:MAX_RANGES]:
         first, dash, last = piece.partition("-")
-        spans.append((max(0, count(first or "1") - 1), count(last) if last else 2**31 if dash else count(first)))
+        start = max(1, count(first or "1"))
+        end = count(last) if last else 2**31 if dash else start
+        if end < start:
+            raise Failure(f"{end}<{start - 1}")
+        spans.append((start - 1, end))
     ranges, reached = [], 0
     for start, end in sorted(spans):
         ranges.append((max(start, reached), end))
@@ -65,7 +69,7 @@ def tr(call: Call) -> Work[None]:
     old, new = (_characters(text) for text in [*call.arguments, ""][:2])
     if options.any("cC"):
         old = "".join(character for character in map(chr, range(256)) if character not in old)
-    if not new and not options.any("ds"):
+    if call.arguments[1:] == [""] and not options.any("ds"):
         raise Failure("STRING2 cannot be empty")
     table = (
         str.maketrans("", "", old)
@@ -101,7 +105,7 @@ def uniq(call: Call) -> Work[None]:
     options = call.options("cduif:s:w:", most=2)
     source = call.open(call.arguments[0] if call.arguments else "-")
     sink = call.open(call.arguments[1], "w") if call.arguments[1:] else call.output
-    skipped = re.compile(f"(?:[ \t]*+[^ \t]*+){{{min(count(options.get('f', '0')), MAX_WIDTH)}}}")
+    skipped = re.compile(f"(?:[ \t]*+[^ \t]*+){{{min(count(options.get('f', '0')), MAX_RANGES)}}}")
     start, width = count(options.get("s", "0")), count(options["w"]) if "w" in options else None
     first, first_key, repeats = "", "", 0
     while True:
@@ -155,21 +159,23 @@ def nl(call: Call) -> Work[None]:
 @applet("paste", "[-d LIST] [-s] [FILE]...")
 def paste(call: Call) -> Work[None]:
     options = call.options("d:s")
-    delimiters = unescape(options.get("d", "\t"))
+    delimiters = unescape(options.get("d", "\t")[:MAX_SET])
     if not delimiters:
         raise Failure("-d '' is not supported")
     names = call.arguments or ["-"]
     typed = (yield from call.lines(call.input)) if "-" in names else []
-    columns, taken = [], 0
+    columns, taken, sharers = [], 0, names.count("-")
     for name in names:
+        yield from call.pace()
         if name == "-":
-            columns.append(typed[taken :: names.count("-")])
+            columns.append(typed[taken::sharers])
             taken += 1
         else:
             columns.append((yield from call.lines(call.open(name))))
-    for row in columns if "s" in options else zip_longest(*columns, fillvalue=""):
+    for index, row in enumerate(columns if "s" in options else zip_longest(*columns, fillvalue="")):
         if row:
-            call.print("".join(cell + mark for cell, mark in zip(row, cycle(delimiters)))[:-1].replace("\0", ""))
+            text = "".join(cell + mark for cell, mark in zip(row, cycle(delimiters)))[:-1].replace("\0", "")
+            call.write(text + "\n" * ("s" in options or index < len(columns[-1])))  # BusyBox's own slip
         yield from call.pace(1 + len(row) // 32)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from honeywing.decoy.filesystem import Node
 from honeywing.decoy.shell.applets import applet
 from honeywing.decoy.shell.call import Call, Options, count
-from honeywing.decoy.shell.formats import CONVERSION, convert, human
+from honeywing.decoy.shell.formats import DIRECTIVE, convert, human
 from honeywing.decoy.shell.limits import Work
 
 HALF_YEAR = 182 * 86400
@@ -52,8 +52,7 @@ def ls(call: Call) -> Work[None]:
     for name in call.arguments or ["."]:
         yield from call.pace()
         try:
-            path = call.path(name)
-            found.append((name, (follow and call.files.find(path)) or call.files.stat(path, follow=False)))
+            found.append((name, call.files.stat(call.path(name), follow)))
         except OSError as error:
             call.complain(f"{name}: {error.strerror}")
     found = _sorted(found, options)
@@ -64,6 +63,7 @@ def ls(call: Call) -> Work[None]:
     gap = "\n" * bool(files)
     while folders:
         folder = folders.pop()
+        yield from call.pace()
         if len(call.arguments) > 1 or "R" in options:
             call.print(f"{gap}{folder}:")
             gap = "\n"
@@ -162,8 +162,8 @@ def stat_(call: Call) -> Work[None]:
         with call.attempt(f"can't stat '{name}'"):
             facts = _facts(name, call.files.stat(call.path(name), follow="L" in options))
             start = 0
-            for match in CONVERSION.finditer(template):
-                flags, width, precision, key = (part and part.replace("*", "") for part in match.groups())
+            for match in DIRECTIVE.finditer(template):
+                flags, width, precision, key = match.groups()
                 value = facts.get(key, key).zfill(int(width[:2] or 0) if "0" in flags else 0)
                 call.write(template[start : match.start()] + convert(flags, width, precision, "s", value))
                 start = match.end()
@@ -212,7 +212,7 @@ def readlink(call: Call) -> None:
     options = call.options("fnvsq", least=1, most=1)
     path = call.path(call.arguments[0])
     try:
-        target = call.files.resolve(path) if "f" in options else call.files.stat(path, follow=False).link
+        target = _real_path(call, call.arguments[0]) if "f" in options else call.files.stat(path, follow=False).link
     except OSError:
         target = ""
     call.write(target + "\n" * bool(target and "n" not in options))
@@ -224,4 +224,11 @@ def realpath(call: Call) -> None:
     call.options("", least=1)
     for name in call.arguments:
         with call.attempt(name):
-            call.print(call.files.resolve(call.path(name)))
+            call.print(_real_path(call, name))
+
+
+def _real_path(call: Call, name: str) -> str:
+    """BusyBox lets the last part be missing only if a folder is named before it."""
+    if "/" not in name:
+        call.files.stat(call.path(name), follow=False)
+    return call.files.resolve(call.path(name))

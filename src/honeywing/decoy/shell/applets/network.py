@@ -16,6 +16,10 @@ _URL = re.compile(r"([^:]*)://(?:[^/@]*@)?(([^/:]*)(?::([^/]*))?)")
 _UNREACHABLE = "Network is unreachable"
 
 
+def _has_flag(call: Call, letters: str) -> bool:
+    return any(word.startswith("-") and letter in word[:8] for word in call.arguments for letter in letters)
+
+
 def _resolve(host: str) -> str:
     if host != "localhost" and not _ADDRESS.fullmatch(host):
         raise Failure(f"bad address '{host}'")
@@ -34,14 +38,14 @@ def wget(call: Call) -> None:
 
 @applet("tftp", "[OPTIONS] HOST [PORT]")
 def tftp(call: Call) -> None:
-    if not any(re.fullmatch(r"-[a-z]*[gp][a-z]*", word) for word in call.arguments):
+    if not _has_flag(call, "gp"):
         raise Usage
     dial(call)
 
 
 @applet("nc", "[-iN] [-wN] [-l] [-p PORT] [-f FILE|IPADDR PORT] [-e PROG]")
 def nc(call: Call) -> Work[None]:
-    if any(re.fullmatch(r"-[a-z]*l[a-z]*", word) for word in call.arguments):
+    if _has_flag(call, "l"):
         yield Pause()  # listens for a connection that never comes
     dial(call)
 
@@ -57,7 +61,7 @@ def dial(call: Call) -> None:
     if call.name == "wget" and scheme not in ("http", "ftp"):
         raise Failure(f"not an http or ftp url: {found[0].url}")
     address = _resolve(host)
-    if call.name == "wget" and not any(re.fullmatch(r"-[a-z]*q.*|--quiet", word) for word in call.arguments):
+    if call.name == "wget" and not _has_flag(call, "q"):
         call.shell.warn(f"Connecting to {authority} ({address}:{port or (80 if scheme == 'http' else 21)})\n")
     near = _is_near(call, address)
     if call.name == "tftp":

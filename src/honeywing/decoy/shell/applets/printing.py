@@ -4,7 +4,7 @@ import re
 
 from honeywing.decoy.shell.applets import applet
 from honeywing.decoy.shell.call import Call, Failure, Usage
-from honeywing.decoy.shell.escapes import ESCAPE, escaped, unescape_echo
+from honeywing.decoy.shell.escapes import ESCAPE, escaped, quote, unescape_echo
 from honeywing.decoy.shell.formats import CONVERSION, FLOAT, c_integer, convert
 from honeywing.decoy.shell.limits import Work, check_size
 from honeywing.decoy.shell.streams import CHUNK
@@ -92,7 +92,7 @@ def seq(call: Call) -> Work[None]:
     options = call.options("+ws:", least=1, most=3)
     for text in call.arguments:
         if not FLOAT.fullmatch(text) or len(text) > 64:
-            raise Failure(f"invalid number '{text}'")
+            raise Usage
     first, step, last = map(float, [*call.arguments[:-1], "1", "1"][:2] + call.arguments[-1:])
     decimals = max((len(text.partition(".")[2]) for text in call.arguments[:-1]), default=0)
     width = max(len(text.partition(".")[0]) for text in call.arguments) + decimals + bool(decimals)
@@ -137,6 +137,23 @@ def dirname(call: Call) -> None:
         raise Usage
     path = call.arguments[0]
     call.print(path.rstrip("/").rpartition("/")[0].rstrip("/") or ("/" if path[:1] == "/" else "."))
+
+
+@applet("getopt", "[OPTIONS] [--] OPTSTRING PARAMS")
+def getopt(call: Call) -> None:
+    """Short options only. The old form, whose first word is the list of options, quotes nothing."""
+    own = call.options("+o:n:qu")
+    if "o" not in own and not call.arguments:
+        raise Failure("missing optstring argument")
+    letters = own["o"] if "o" in own else call.arguments.pop(0)
+    shown = quote if own and "u" not in own else str
+    try:
+        given = call.options(letters).given
+    except Usage as usage:
+        call.shell.warn(usage.message)
+        given, call.arguments, call.status = [], [], 1
+    words = [f" -{letter}" + f" {shown(value)}" * (letter + ":" in letters) for letter, value in given]
+    call.print("".join([*words, " --", *(f" {shown(word)}" for word in call.arguments)]))
 
 
 @applet("clear reset", "")

@@ -54,9 +54,8 @@ def top(call: Call) -> Work[None]:
         )
         for index, task in enumerate(sorted(_tasks(call), key=lambda task: -task.size_kb)[:20]):
             shares = f"{100 * task.size_kb // total:3}% {0 if index else 58:3}%"
-            call.print(
-                f"{task.pid:5} {int(task.pid > 2):5} {task.user:8} {task.state:4} {task.size_kb:5} {shares} {task.command}"
-            )
+            owner = f"{task.pid:5} {int(task.pid > 2):5} {task.user:8}"
+            call.print(f"{owner} {task.state:4} {task.size_kb:5} {shares} {task.command}")
         if left:
             yield from call.sleep(max(1, count(options.get("d", "5"))))
 

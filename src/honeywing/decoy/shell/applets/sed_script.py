@@ -42,6 +42,7 @@ class ScriptReader:
         self.at = 0
 
     def read(self) -> Work[list[Instruction]]:
+        yield from self.call.pace(len(self.script) // 32)
         program: list[Instruction] = []
         blocks = []
         while True:
@@ -57,8 +58,8 @@ class ScriptReader:
                 if not blocks:
                     raise Failure("unexpected }")
                 blocks.pop().target = len(program)
-        if blocks:
-            raise Failure("unterminated {")
+        for unclosed in blocks:
+            unclosed.target = len(program)
         labels = {step.text: index for index, step in enumerate(program) if step.verb == ":"} | {"": len(program)}
         for step in program:
             if step.verb in "btT":
@@ -103,16 +104,16 @@ class ScriptReader:
         if number := self._take(r"[0-9]{1,9}"):
             return int(number)
         if opening := self._take(r"/|\\."):
-            return self._regex(self._delimited(opening[-1], brackets=True), opening[-1], fold=False) or "//"
+            return self._regex(self._delimited(opening[-1], brackets=True), fold=False) or "//"
         return self._take(r"\$") or None
 
-    def _regex(self, pattern: str, delimiter: str, fold: bool) -> Regex | None:
-        return Regex(_controls(pattern, delimiter), self.call.budget, self.extended, fold) if pattern else None
+    def _regex(self, pattern: str, fold: bool) -> Regex | None:
+        return Regex(_controls(pattern), self.call.budget, self.extended, fold) if pattern else None
 
     def _delimited(self, delimiter: str, brackets: bool = False) -> str:
         start = self.at
         while delimiter and self.at < len(self.script):
-            self.call.budget.spend(self.at % 4 == 0)
+            self.call.budget.spend(self.at % 2)
             if self.script[self.at] == delimiter:
                 self.at += 1
                 return self.script[start : self.at - 1]
@@ -122,12 +123,12 @@ class ScriptReader:
     def _substitution(self, step: Instruction) -> None:
         delimiter = self._take(".")
         pattern = self._delimited(delimiter, brackets=True)
-        step.replacement = template(_controls(self._delimited(delimiter)))
+        step.replacement = template(_controls(self._delimited(delimiter)), self.call.budget)
         flags = self._take(r"[gpiI0-9 \t]{0,16}")
         if self._take("w"):
             step.text = self._take(r"[^\n]*").strip(" \t")
         elif self.script[self.at : self.at + 1] not in ";\n}#":
             raise Failure("bad option in substitution expression")
-        number = re.search("[0-9]+", flags)
+        number = re.search("[0-9]++(?!.*g)", flags)
         step.which, step.prints = int(number[0]) if number else int("g" not in flags), "p" in flags
-        step.regex = self._regex(pattern, delimiter, fold="i" in flags.lower())
+        step.regex = self._regex(pattern, fold="i" in flags.lower())

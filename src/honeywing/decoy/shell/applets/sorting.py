@@ -1,6 +1,7 @@
 """Applets that order and compare."""
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 from honeywing.decoy.shell.applets import applet
@@ -27,9 +28,9 @@ class Key(NamedTuple):
     last_offset: int = 0
 
 
-@applet("sort", "[-nrughMVcszbdfiokt] [-o FILE] [-k START[.OFS][OPTS][,END[.OFS][OPTS]] [-t CHAR] [FILE]...", failure=2)
+@applet("sort", "[-nrugMVcszbdfiokt] [-o FILE] [-k START[.OFS][OPTS][,END[.OFS][OPTS]] [-t CHAR] [FILE]...", failure=2)
 def sort(call: Call) -> Work[None]:
-    options = call.options("nrughMVcszbdfimo:k:t:S:T:")
+    options = call.options("nrugMVcszbdfimo:k:t:S:T:")
     end, separator = "\0" if "z" in options else "\n", options.get("t", "")
     if len(separator) > 1:
         raise Failure("bad -t parameter")
@@ -68,7 +69,9 @@ def _key(text: str, general: str) -> Key:
 def _order(call: Call, lines: list[str], keys: list[Key], options: Options) -> Work[list[int]]:
     """The lines' indexes in their new order: one stable pass for each key, the least important first."""
     order = list(range(len(lines)))
-    if not options.any("su"):
+    if "s" in options and "r" in options:
+        order.reverse()
+    elif "s" not in options:
         call.budget.spend(len(lines) // 16)
         order.sort(key=lines.__getitem__, reverse="r" in options)
     ranks: list[list[Rank]] = []
@@ -83,7 +86,7 @@ def _order(call: Call, lines: list[str], keys: list[Key], options: Options) -> W
     if "u" not in options or "c" in options:
         return order
     yield None
-    pairs = zip(order, order[1:], strict=False)
+    pairs = pairwise(order)
     return order[:1] + [index for before, index in pairs if any(rank[before] != rank[index] for rank in ranks)]
 
 
@@ -102,10 +105,8 @@ def _cut(line: str, key: Key, separator: str) -> str:
 def _rank(text: str, flags: str) -> Rank:
     if "n" in flags:
         return 0, leading_float(text), ""
-    if "g" in flags or "h" in flags:
-        match = FLOAT.match(text[:400])
-        unit = "KMGTP".find(text[match.end() : match.end() + 1].upper() or "?") + 1 if match and "h" in flags else 0
-        return unit if match else -1, leading_float(text), ""
+    if "g" in flags:
+        return bool(FLOAT.match(text[:400])), leading_float(text), ""
     if "M" in flags:
         month = text.lstrip(" \t")[:3].upper()
         return 0, _MONTHS.index(month) if month in _MONTHS else -1, ""

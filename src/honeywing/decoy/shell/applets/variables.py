@@ -18,6 +18,7 @@ _LONG_OPTIONS = {"errexit": "e", "noglob": "f", "ignoreeof": "I", "monitor": "m"
 _LONG_OPTIONS |= {"verbose": "v", "noclobber": "C", "allexport": "a", "notify": "b", "nounset": "u", "errtrace": "E"}
 _LONG_OPTIONS |= {"vi": "vi", "pipefail": "pipefail"}
 _PROTECTED = 0x100  # added to a character that a backslash keeps from splitting
+_UNPROTECT = {code + _PROTECTED: code for code in range(256)}
 
 
 def _assign(call: Call, name: str, value: str | None) -> None:
@@ -245,7 +246,7 @@ def _escaped_pieces(text: str) -> list[str]:
 
 
 def _unprotected(text: str) -> str:
-    return text if text.isascii() else text.encode("utf-16-le")[::2].decode("latin-1")
+    return text if text.isascii() else text.translate(_UNPROTECT)
 
 
 @applet("getopts")
