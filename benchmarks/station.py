@@ -106,7 +106,7 @@ async def play_rounds(drones, share, count, rng):
         senders = set(rng.sample(drones, round(share * len(drones))))
         before = [drone.on_air() for drone in drones]
         opening = posted.closes_at + MARGIN - time.time()
-        delays = [opening + (0 if drone in senders else rng.uniform(0, posted.spread)) for drone in drones]
+        delays = [opening + (0 if drone in senders else rng.uniform(0.5, 1) * posted.spread) for drone in drones]
         times = await asyncio.gather(
             *(drone.play(delay, drone in senders, rng) for drone, delay in zip(drones, delays, strict=True))
         )

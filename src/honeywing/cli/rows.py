@@ -1,14 +1,13 @@
 """Rows of figures, as aligned text or as CSV."""
 
 import csv
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import click
 
 from honeywing.cli.tables import echo_table
-from honeywing.text import printable
+from honeywing.text import cell, printable
 
 MAX_CELL_WIDTH = 40
 
@@ -36,9 +35,4 @@ def write_csv(records: Iterable[Record], path: Path) -> None:
         for place, record in enumerate(records):
             if not place:
                 writer.writerow(record)
-            writer.writerow(_guarded(value) if isinstance(value, str) else value for value in record.values())
-
-
-def _guarded(text: str) -> str:
-    """A spreadsheet may start a new cell at a semicolon too, whatever the quotes say."""
-    return re.sub(r'(^|;)(?=[ "]*+[-=+@])', r"\1'", printable(text))
+            writer.writerow(cell(value) if isinstance(value, str) else value for value in record.values())

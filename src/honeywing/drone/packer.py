@@ -20,6 +20,8 @@ BATCH_BYTES = 128 << 10
 YOUNG = 1.0  # seconds: most visits are over by then, and need not travel in parts
 REMIND_ROUNDS = 5  # how often a drone that sends nothing says that it still holds new visits
 
+_Steps = dict[tuple[str, int], tuple[str, ...]]  # by visit and revision
+
 
 @dataclass(frozen=True, slots=True)
 class Owner:
@@ -35,6 +37,7 @@ class Packer:
         self._memory = memory
         self._owner = owner
         self._last_word: tuple[object, int] = ((), 0)  # the menu and round of the last upload
+        self._held: _Steps = {}  # so that a visit held back is not split again in every round
 
     def pack(self, posted: Round) -> Pending | None:
         """The upload for a round, or None if there is nothing to say."""
@@ -44,10 +47,11 @@ class Packer:
         wanted = 0 if item is None else posted.items[item].size - credit
         filler = Filler(wanted, self._memory, share_all=owner.share_all)
         upload, marks = Upload(secrets.token_urlsafe(12), posted.number, item), []
+        held, self._held = self._held, {}
         for state in (State.NEW, State.KNOWN):
             for waiting in self._journal.waiting(state, MAX_UPLOAD_VISITS // 2, BATCH_BYTES):
                 try:
-                    if mark := self._add(upload, waiting, filler, posted):
+                    if mark := self._add(upload, waiting, filler, posted, held):
                         marks.append(mark)
                 except (
                     ValueError
@@ -64,19 +68,19 @@ class Packer:
         self._last_word = (posted.items, posted.number)
         return Pending(upload.id, msgspec.json.encode(upload).decode(), marks)
 
-    def _add(self, upload: Upload, waiting: Waiting, filler: Filler, posted: Round) -> Mark | None:
+    def _add(self, upload: Upload, waiting: Waiting, filler: Filler, posted: Round, held: _Steps) -> Mark | None:
         visit = waiting.visit
         if visit.ended is None and posted.now - visit.started < YOUNG:
             return None
-        steps = steps_of(visit)
-        sent = waiting.sent or 0
-        delivered = set(steps_of(replace(visit, commands=visit.commands[:sent]))) if sent else set()
-        fresh = visit.started >= posted.now - posted.freshness
-        form = filler.offer((step for step in steps if step not in delivered), fresh=fresh)
+        sent, key = waiting.sent or 0, (visit.id, waiting.revision)
+        rest = replace(visit, commands=visit.commands[sent:])
+        steps = held.get(key) or steps_of(rest)
+        form = filler.offer(steps, fresh=visit.started >= posted.now - posted.freshness)
         if form == "hold":
+            self._held[key] = steps
             return None
         if form == "whole" or waiting.sent is not None:  # a visit that began to travel whole goes on so
-            upload.parts.append(Part(replace(visit, commands=visit.commands[sent:]), sent, waiting.recognised))
+            upload.parts.append(Part(rest, sent, waiting.recognised))
             return Mark(visit.id, waiting.revision, len(visit.commands))
         match = self._memory.judge(steps).match
         own_steps = () if match and match.whole else steps

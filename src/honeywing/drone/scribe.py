@@ -6,7 +6,8 @@ import sqlite3
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 from msgspec.structs import replace
 
@@ -18,16 +19,40 @@ from honeywing.drone.outputs import EventLog, Uploads
 from honeywing.logs import Trouble
 from honeywing.visits.record import Visit, text_size
 from honeywing.visits.signatures import Signature, make_signature
-from honeywing.visits.steps import steps_of
+from honeywing.visits.steps import distinct_steps, split_steps
 
 GATHER = 0.2  # seconds of changes that share one write to the disk
 MAX_CHANGED = 5000  # visits that wait for the scribe
 MAX_FILE_BYTES = 8 << 20  # of uploads that wait for it
 MAX_UNWRITTEN_CHARS = 8 << 20  # of visits kept in memory while the disk refuses them
+SHORT_LINE_CHARS = 80  # this much of each line is split whatever the load
+LONG_CHARS_A_FLUSH = 40_000  # and this much beyond it, which takes at most a quarter of a second
 RETRY = 1.0
 _VISIT_CHARS = 1000  # what a visit takes beyond its text
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(slots=True)
+class _Reading:
+    """How far the scribe has got with one visit."""
+
+    commands: int = 0
+    steps: tuple[str, ...] = ()
+    recognised: str | None = None
+
+    def advance(self, visit: Visit, allowance: int) -> int:
+        """Split the commands that have come since, while the allowance lasts, and give what is left of it."""
+        steps = list(self.steps)
+        for command in visit.commands[self.commands :]:
+            cost = max(0, len(command.text) - SHORT_LINE_CHARS)
+            if cost > allowance:
+                break
+            allowance -= cost
+            steps += split_steps(command.text, visit.protocol)
+            self.commands += 1
+        self.steps = distinct_steps(steps)
+        return allowance
 
 
 class Scribe:
@@ -51,7 +76,7 @@ class Scribe:
         self._files: dict[str, bytes] = {}
         self._file_bytes = 0
         self._dropped: Counter[str] = Counter()
-        self._recognised: dict[str, str] = {}  # open visits that are known, and by which signature
+        self._readings: dict[str, _Reading] = {}  # of open visits
         self._unwritten: dict[str, Entry] = {}
         self._wake = threading.Event()
         self._stopping = threading.Event()
@@ -65,7 +90,7 @@ class Scribe:
                 self._changed[visit.id] = visit
             elif visit.ended is not None:
                 self._dropped["dropped_undelivered"] += 1
-                self._recognised.pop(visit.id, None)
+                self._readings.pop(visit.id, None)
         if not self._wake.is_set():
             self._wake.set()
 
@@ -92,7 +117,7 @@ class Scribe:
             changed, files, dropped = self._changed, self._files, self._dropped
             self._changed, self._files, self._file_bytes, self._dropped = {}, {}, 0, Counter()
         own: list[Signature] = []
-        entries = [self._judge(_snapshot(visit), own) for visit in changed.values()]
+        entries = self._judge_all(map(_snapshot, changed.values()), own)
         self._unwritten.update((entry.visit.id, entry) for entry in entries)
         for sha256, data in files.items():
             try:
@@ -115,23 +140,30 @@ class Scribe:
             except Exception:  # the next visits must still be written
                 log.exception("internal error in the scribe")
 
-    def _judge(self, visit: Visit, own: list[Signature]) -> Entry:
-        steps = steps_of(visit)
-        verdict = self._memory.judge(steps)
-        recognised = self._recognised.pop(visit.id, None)
+    def _judge_all(self, visits: Iterable[Visit], own: list[Signature]) -> list[Entry]:
+        """Long lines are slow to split, so a flush takes only so much of them: they must not keep the disk waiting."""
+        entries, allowance = [], LONG_CHARS_A_FLUSH
+        for visit in visits:
+            reading = self._readings.pop(visit.id, None) or _Reading()
+            allowance = reading.advance(visit, allowance)
+            entries.append(self._judge(visit, reading, own))
+            if visit.ended is None:
+                self._readings[visit.id] = reading
+        return entries
+
+    def _judge(self, visit: Visit, reading: _Reading, own: list[Signature]) -> Entry:
+        verdict = self._memory.judge(reading.steps)
+        new = verdict.new or reading.commands < len(visit.commands)  # the packer looks again at what may be new
         who = {"visit": visit.id, "protocol": visit.protocol, "source": visit.src_ip}
-        if verdict.match and not recognised:
-            recognised = verdict.match.signature
-            how = {"signature": recognised, "learnt_from": "fleet" if verdict.by_fleet else "own visits"}
+        if verdict.match and not reading.recognised:
+            reading.recognised = verdict.match.signature
+            how = {"signature": reading.recognised, "learnt_from": "fleet" if verdict.by_fleet else "own visits"}
             log.warning("known attack", extra={"fields": who | how | {"why": verdict.match.why}})
-        if visit.ended is None:
-            if recognised:
-                self._recognised[visit.id] = recognised
-        else:
-            log.info("visit ended", extra={"fields": {**who, "commands": len(visit.commands), "new": verdict.new}})
-            if verdict.new and self._memory.learn_own(signature := make_signature(visit.protocol, steps)):
+        if visit.ended is not None:
+            log.info("visit ended", extra={"fields": {**who, "commands": len(visit.commands), "new": new}})
+            if verdict.new and self._memory.learn_own(signature := make_signature(visit.protocol, reading.steps)):
                 own.append(signature)
-        return Entry(visit, State.NEW if verdict.new else State.KNOWN, recognised)
+        return Entry(visit, State.NEW if new else State.KNOWN, reading.recognised)
 
     def _write(self, own: list[Signature], dropped: Counter[str]) -> None:
         entries = list(self._unwritten.values())

@@ -68,7 +68,7 @@ class Uplink:
             stopping.wait(max(0.0, self._closes_at - self._clock()) + MARGIN)
             on_time = self._has_business()
             if not on_time:
-                stopping.wait(self._rng.uniform(0, posted.spread))
+                stopping.wait(self._rng.uniform(posted.spread / 2, posted.spread))
         self.link.close()
 
     def play_round(self, *, on_time: bool = True) -> Round:

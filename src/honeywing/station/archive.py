@@ -6,7 +6,7 @@ import msgspec
 import sqlalchemy as sa
 
 from honeywing.station.schema import visits
-from honeywing.station.store import chunks, insert
+from honeywing.station.store import chunks, upsert
 from honeywing.text import printable
 from honeywing.visits.record import Visit
 
@@ -14,13 +14,13 @@ SEARCH_CHARS = 4096  # of each visit, that the console's search looks at
 
 
 class Stored(msgspec.Struct, omit_defaults=True):
-    """A visit with what the station knows of it. A sighting has steps in place of commands."""
+    """A visit with what the station knows of it. A sighting has steps but no commands."""
 
     visit: Visit
     signature: str | None = None  # the one that it made or matched
     recognised: str | None = None  # the one that the drone knew it by while it was open
     sighting: bool = False
-    steps: tuple[str, ...] = ()
+    steps: tuple[str, ...] = ()  # of a drone's visit, so that a later part need not split it all again
 
 
 decode = msgspec.json.Decoder(Stored).decode
@@ -30,7 +30,6 @@ _BY_KEY = sa.select(visits.c.body).where(
     visits.c.sensor == sa.bindparam("sensor"),
     visits.c.key.in_(sa.bindparam("keys", expanding=True)),
 )
-_CHANGING = ("started", "protocol", "src_ip", "signature", "recognised", "sighting", "search", "body")
 
 
 def find(connection: sa.Connection, drone: int, sensor: str, keys: Collection[str]) -> dict[str, Stored]:
@@ -58,12 +57,7 @@ def put(connection: sa.Connection, drone: int, batch: Iterable[Stored]) -> None:
         }
         for stored in batch
     ]
-    if rows:
-        statement = insert(connection, visits)
-        changes = {name: statement.excluded[name] for name in _CHANGING}
-        connection.execute(
-            statement.on_conflict_do_update(index_elements=["drone", "sensor", "key"], set_=changes), rows
-        )
+    upsert(connection, visits, rows, "drone", "sensor", "key")
 
 
 def within(since: float | None, until: float | None, sensor: str | None) -> list[sa.ColumnElement[bool]]:
@@ -91,6 +85,6 @@ def _search_text(stored: Stored) -> str:
         *(f"{each.username} {each.password}" for each in visit.credentials),
         *(f"{each.name} {each.url} {each.sha256}" for each in visit.files),
         *(each.text for each in visit.commands),
-        *stored.steps,
+        *(stored.steps if stored.sighting else ()),
     ]
     return printable(" ".join(dict.fromkeys(texts))[:SEARCH_CHARS]).lower()

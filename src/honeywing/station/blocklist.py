@@ -10,7 +10,7 @@ from honeywing.station.archive import Stored
 from honeywing.station.counting import untimely
 from honeywing.station.schema import drones, reports, signatures
 from honeywing.station.settings import Settings
-from honeywing.station.store import insert
+from honeywing.station.store import upsert
 from honeywing.wire.messages import Blocked
 
 MAX_BLOCKED = 10_000  # past this, the entries that expire first are left out
@@ -28,16 +28,8 @@ def report(connection: sa.Connection, drone: int, batch: Iterable[Stored], setti
         ):
             key = (source, stored.signature or "")
             latest[key] = max(latest.get(key, 0.0), min(visit.last_seen, now))
-    if latest:
-        rows = [
-            {"source": source, "drone": drone, "signature": kind, "at": at} for (source, kind), at in latest.items()
-        ]
-        statement = insert(connection, reports)
-        newer = statement.excluded.at > reports.c.at
-        update = statement.on_conflict_do_update(
-            index_elements=list(reports.primary_key), set_={"at": statement.excluded.at}, where=newer
-        )
-        connection.execute(update, rows)
+    rows = [{"source": source, "drone": drone, "signature": kind, "at": at} for (source, kind), at in latest.items()]
+    upsert(connection, reports, rows, "source", "drone", "signature", newer="at")
 
 
 def block_list(connection: sa.Connection, settings: Settings, now: float) -> list[Blocked]:

@@ -4,12 +4,13 @@ import hashlib
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+import msgspec
 import sqlalchemy as sa
 
 from honeywing.errors import InputError
 from honeywing.station import schema
 from honeywing.station.schema import signatures, witnesses
-from honeywing.station.store import Store, chunks, insert
+from honeywing.station.store import Store, chunks, insert_new
 from honeywing.visits.signatures import Signature
 from honeywing.wire.messages import Feed, Published
 
@@ -49,11 +50,8 @@ def look_up_steps(
 def record_steps(connection: sa.Connection, counted: Mapping[str, int], drone: int, open_round: int) -> None:
     """Note that a drone has seen these steps, each with the new bytes that it counted for."""
     rows = sorted((step_hash(step), size) for step, size in counted.items())  # one order, so no two uploads deadlock
-    if rows:
-        steps = [{"hash": digest, "round": open_round} for digest, _ in rows]
-        connection.execute(insert(connection, schema.steps).on_conflict_do_nothing(), steps)
-        seen = [{"step": digest, "drone": drone, "counted": size} for digest, size in rows]
-        connection.execute(insert(connection, witnesses).on_conflict_do_nothing(), seen)
+    insert_new(connection, schema.steps, [{"hash": digest, "round": open_round} for digest, _ in rows])
+    insert_new(connection, witnesses, [{"step": digest, "drone": drone, "counted": size} for digest, size in rows])
 
 
 def find_signatures(connection: sa.Connection, ids: Collection[str]) -> dict[str, Signature]:
@@ -63,12 +61,9 @@ def find_signatures(connection: sa.Connection, ids: Collection[str]) -> dict[str
 
 def add_signatures(connection: sa.Connection, new: Iterable[Signature], drone: int, now: float) -> None:
     """Store signatures, to be published when the next round opens. Those already there stay as they are."""
-    rows = [
-        {"id": each.id, "protocol": each.protocol, "steps": each.steps, "drone": drone, "created_at": now}
-        for each in sorted(new, key=lambda each: each.id)
-    ]
-    if rows:
-        connection.execute(insert(connection, signatures).values(muted=False).on_conflict_do_nothing(), rows)
+    common = {"drone": drone, "created_at": now, "muted": False}
+    ordered = sorted(new, key=lambda each: each.id)
+    insert_new(connection, signatures, [msgspec.structs.asdict(each) | common for each in ordered])
 
 
 def signatures_made(connection: sa.Connection, drone: int, since: float) -> int:

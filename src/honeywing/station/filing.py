@@ -8,11 +8,19 @@ from msgspec.structs import replace
 from honeywing.station.archive import Stored
 from honeywing.visits.record import Visit, is_oversized
 from honeywing.visits.signatures import Signature, make_signature
-from honeywing.visits.steps import MAX_STEPS, steps_of
+from honeywing.visits.steps import distinct_steps, split_steps
 from honeywing.wire.messages import Part, Sighting
 
 # A long open visit would repeat all its steps in a signature each round. Past this many, only the latest part's count.
 LONG_VISIT_STEPS = 64
+
+Split = Mapping[str, tuple[str, ...]]
+
+
+def split_commands(parts: Iterable[Part]) -> Split:
+    """The steps of each command, by its text. This is the slow part of an upload, so it is done before any lock."""
+    texts = {command.text: part.visit.protocol for part in parts for command in part.visit.commands}
+    return {text: split_steps(text, protocol) for text, protocol in texts.items()}
 
 
 @dataclass(slots=True)
@@ -28,7 +36,6 @@ class Lessons:
 @dataclass(slots=True)
 class _Entry:
     stored: Stored
-    steps: tuple[str, ...]
     latest: tuple[str, ...] = ()  # the steps that this upload adds to a whole visit
 
 
@@ -42,16 +49,15 @@ class Filing:
         self._signatures = signatures
         self._entries: dict[str, _Entry] = {}
 
-    def add(self, parts: Iterable[Part], sightings: Iterable[Sighting]) -> None:
+    def add(self, parts: Iterable[Part], sightings: Iterable[Sighting], split: Split) -> None:
         for part in parts:
             earlier = self._stored.get(part.visit.id)
+            done, before = (len(earlier.visit.commands), earlier.steps) if earlier and not earlier.sighting else (0, ())
             stored = self._join(part.visit, part.first, part.recognised)
-            stored.sighting, stored.steps = False, ()
-            steps = steps_of(stored.visit)
-            before = set(steps_of(earlier.visit)) if earlier else set()
-            if entry := self._entries.get(part.visit.id):  # two parts of one visit in this upload
-                before.difference_update(entry.latest)
-            self._entries[part.visit.id] = _Entry(stored, steps, tuple(step for step in steps if step not in before))
+            added = (step for command in stored.visit.commands[done:] for step in split[command.text])
+            stored.sighting, stored.steps = False, distinct_steps((*before, *added))
+            so_far = self._entries[part.visit.id].latest if part.visit.id in self._entries else ()
+            self._entries[part.visit.id] = _Entry(stored, so_far + stored.steps[len(before) :])
         for sighting in sightings:
             if sighting.visit.id in self._entries:
                 continue
@@ -59,13 +65,11 @@ class Filing:
             if stored.sighting:
                 signature = self._signatures.get(sighting.signature or "")
                 stored.signature = signature.id if signature else None
-                stored.steps = tuple(dict.fromkeys(sighting.steps))[:MAX_STEPS] or (
-                    signature.steps if signature else ()
-                )
-            self._entries[sighting.visit.id] = _Entry(stored, stored.steps)
+                stored.steps = distinct_steps(sighting.steps) or (signature.steps if signature else ())
+            self._entries[sighting.visit.id] = _Entry(stored)
 
     def all_steps(self) -> set[str]:
-        return {step for entry in self._entries.values() for step in entry.steps}
+        return {step for entry in self._entries.values() for step in entry.stored.steps}
 
     def visits(self) -> list[Stored]:
         return [entry.stored for entry in self._entries.values()]
@@ -76,13 +80,13 @@ class Filing:
         for entry in self._entries.values():
             stored = entry.stored
             if stored.sighting:  # a sighting cannot teach a step: that takes the commands
-                stored.steps = entry.steps = tuple(step for step in entry.steps if step in published)
+                stored.steps = tuple(step for step in stored.steps if step in published)
             unpublished = [step for step in entry.latest if step not in published]
             if not unpublished:
                 stored.signature = stored.signature or stored.recognised
             # A visit of known steps that no signature recognises gets its own, so that a whole repeat is known.
-            if unpublished or (entry.steps and stored.signature is None and stored.visit.ended is not None):
-                steps = entry.latest if unpublished and len(entry.steps) > LONG_VISIT_STEPS else entry.steps
+            if unpublished or (stored.steps and stored.signature is None and stored.visit.ended is not None):
+                steps = entry.latest if unpublished and len(stored.steps) > LONG_VISIT_STEPS else stored.steps
                 signature = make_signature(stored.visit.protocol, steps)
                 if signature.id not in lessons.signatures and len(lessons.signatures) >= room:
                     lessons.over_limit += len(set(unpublished) - reported)
@@ -91,7 +95,7 @@ class Filing:
                 lessons.seen.update(steps)
                 stored.signature = signature.id
             lessons.offered.append((stored.visit, entry.latest))
-            lessons.seen.update(entry.steps if stored.sighting else entry.latest)
+            lessons.seen.update(stored.steps if stored.sighting else entry.latest)
         return lessons
 
     def _join(self, visit: Visit, first: int, recognised: str | None) -> Stored:

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from honeywing.station import archive, blocklist, catalogue
 from honeywing.station.counting import Count, count_new
-from honeywing.station.filing import Filing
+from honeywing.station.filing import Filing, Split, split_commands
 from honeywing.station.payment import Settlement, credit_bytes, settle
 from honeywing.station.refusals import Refused
 from honeywing.station.roster import Member, check_active
@@ -44,8 +44,9 @@ class _Arrival:
     now: float
 
 
-def receive(store: Store, member: Member, upload: Upload, now: float) -> Receipt:
+def receive(store: Store, member: Member, upload: Upload, now: float, split: Split | None = None) -> Receipt:
     """Store, count and pay an upload that arrived at `now`. The same upload again gets the same receipt."""
+    split = split or split_commands(upload.parts)
     digest = hashlib.sha256(msgspec.json.encode(upload)).hexdigest()[:32]
     with store.write(alone=False) as (connection, fleet):
         drone = connection.execute(_HOLD_DRONE, {"secret": member.secret}).one_or_none()
@@ -62,11 +63,11 @@ def receive(store: Store, member: Member, upload: Upload, now: float) -> Receipt
         if upload.round == posted.number and upload.item is not None and upload.item >= len(posted.items):
             raise Refused(422, f"the menu has no item {upload.item}")
         arrival = _Arrival(connection, fleet, posted, drone, upload, now)
-        count = _file_visits(arrival)
+        count = _file_visits(arrival, split)
         return _enter(arrival, count, _pay(arrival, count), digest)
 
 
-def _file_visits(arrival: _Arrival) -> Count:
+def _file_visits(arrival: _Arrival, split: Split) -> Count:
     """Store the visits, learn from them, and count their new bytes."""
     connection, drone, now, settings = arrival.connection, arrival.drone, arrival.now, arrival.fleet.settings
     upload = arrival.upload
@@ -76,7 +77,7 @@ def _file_visits(arrival: _Arrival) -> Count:
     filing = Filing(
         drone.name, archive.find(connection, drone.id, drone.name, keys), catalogue.find_signatures(connection, named)
     )
-    filing.add(upload.parts, upload.sightings)
+    filing.add(upload.parts, upload.sightings, split)
     published, reported = catalogue.look_up_steps(connection, filing.all_steps(), drone.id, arrival.round.number)
     room = MAX_SIGNATURES_A_DAY - catalogue.signatures_made(connection, drone.id, now - _DAY)
     lessons = filing.learn(published, reported, room)

@@ -17,7 +17,7 @@ from honeywing.station import catalogue, certificate
 from honeywing.station.payment import credit_bytes
 from honeywing.station.refusals import Refused
 from honeywing.station.schema import contacts, drones, fleet, invitations, tokens
-from honeywing.station.store import Store, insert, read_fleet
+from honeywing.station.store import Store, read_fleet, upsert
 from honeywing.wire.invitation import Invitation
 from honeywing.wire.menu import MICRO
 from honeywing.wire.messages import Enrolment, Health
@@ -169,11 +169,7 @@ def record_contacts(connection: sa.Connection, heard: Mapping[int, tuple[float, 
     rows = [
         {"drone": drone, "at": at, **msgspec.structs.asdict(health)} for drone, (at, health) in sorted(heard.items())
     ]
-    if rows:
-        statement = insert(connection, contacts)
-        changes = {name: statement.excluded[name] for name in ("at", *Health.__struct_fields__)}
-        newer = statement.excluded.at > contacts.c.at
-        connection.execute(statement.on_conflict_do_update(index_elements=["drone"], set_=changes, where=newer), rows)
+    upsert(connection, contacts, rows, "drone", newer="at")
 
 
 def standings(connection: sa.Connection, now: float) -> list[Standing]:

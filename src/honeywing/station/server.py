@@ -1,6 +1,8 @@
 """Serving a station over HTTPS until it is told to stop."""
 
 import contextlib
+import gc
+import importlib
 import logging
 import resource
 import signal
@@ -81,6 +83,8 @@ def _prepare_process() -> None:
         signal.signal(number, lambda *_: sys.exit(0))
     # A transaction gives up the interpreter at each statement. At the default of 5 ms it would crawl under load.
     sys.setswitchinterval(0.0005)
+    importlib.import_module("scipy.optimize")  # or the first menu that needs ironing would load it inside its round
+    gc.freeze()  # a full collection over all that is loaded would stall a round for a tenth of a second
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = MAX_CONNECTIONS + 100
     if 0 <= soft < wanted:

@@ -16,19 +16,21 @@ import sqlalchemy as sa
 
 from honeywing.logs import Trouble
 from honeywing.station import blocklist, catalogue, intake, roster, rounds, upkeep
+from honeywing.station.filing import split_commands
 from honeywing.station.refusals import Refused
 from honeywing.station.roster import Member
 from honeywing.station.store import Fleet, Store, cause_of, read_fleet
 from honeywing.station.throttle import Throttle
 from honeywing.wire.menu import MICRO
-from honeywing.wire.messages import Health, Receipt, Round, Upload
+from honeywing.wire.messages import MAX_UPLOAD_BYTES, Health, Receipt, Round, Upload
 
 MAX_QUEUED = 500  # uploads waiting for the store
 MAX_QUEUED_BYTES = 64 << 20
+LARGE_UPLOAD = 4096  # bytes: one this large is cut into steps in a queue apart, where it holds up no small one
 MAX_READS = 200  # other requests waiting for it
 MAX_FEED_PAGES = 16  # kept in memory
 REFRESH = 0.5  # seconds until a station sees what another, or a command, has changed
-SPREAD_A_DRONE = 0.004  # seconds; lets a large fleet's idle drones leave the start of a round to those that upload
+SPREAD_A_DRONE = 0.005  # seconds; lets a large fleet's idle drones leave the start of a round to those that upload
 UPKEEP_SHARE = 0.05  # of the time, at most, goes to upkeep
 
 T = TypeVar("T")
@@ -52,12 +54,15 @@ class Service:
         self._pages: dict[tuple[str, int, int], bytes] = {}
         self._queued = self._queued_bytes = self._reads = 0
         self._refreshing = asyncio.Lock()
+        self._paging = asyncio.Lock()
         # SQLite has one writer, so more threads would only poll its lock.
         self._writers = ThreadPoolExecutor(1 if store.is_sqlite else 3, "write")
         self._readers = ThreadPoolExecutor(3, "read")
+        self._splitters = ThreadPoolExecutor(2, "split")
         self._timekeeper = ThreadPoolExecutor(1, "rounds")
         self._requests = Throttle("requests", rate=50, burst=200)
         self._uploads = Throttle("uploads", rate=10, burst=30)
+        self._bytes = Throttle("bytes", rate=100_000, burst=2 * MAX_UPLOAD_BYTES)
         self.strangers = Throttle("requests without a known credential", rate=20, burst=200)
         self._load_members()
 
@@ -71,7 +76,7 @@ class Service:
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
-            for pool in (self._writers, self._readers, self._timekeeper):
+            for pool in (self._splitters, self._writers, self._readers, self._timekeeper):
                 pool.shutdown(cancel_futures=True)
             with contextlib.suppress(sa.exc.SQLAlchemyError), self.store.write(alone=False) as (connection, _):
                 roster.record_contacts(connection, self._heard)
@@ -128,6 +133,7 @@ class Service:
         """Queue an upload of `size` bytes. The deadline is met on arrival, however long the queue."""
         now = self.clock()
         self._uploads.take(member.drone, now)
+        self._bytes.take(member.drone, now, size)
         if self._full:
             raise Refused(507, f"the station holds its limit of {self.fleet.settings.max_visits} visits")
         if self._queued >= MAX_QUEUED or self._queued_bytes + size > MAX_QUEUED_BYTES:
@@ -135,8 +141,9 @@ class Service:
         self._queued += 1
         self._queued_bytes += size
         try:
-            work = partial(intake.receive, self.store, member, upload, now)
-            receipt = await asyncio.get_running_loop().run_in_executor(self._writers, work)
+            run = asyncio.get_running_loop().run_in_executor
+            split = await run(self._splitters, split_commands, upload.parts) if size > LARGE_UPLOAD else None
+            receipt = await run(self._writers, intake.receive, self.store, member, upload, now, split)
         finally:
             self._queued -= 1
             self._queued_bytes -= size
@@ -148,12 +155,16 @@ class Service:
     async def feed(self, after: int) -> bytes:
         """A page of signatures, as gzipped JSON. Nearly every drone asks for the same one, so it is made once."""
         key = (self.fleet.epoch, self.fleet.revision, after)
-        if (page := self._pages.get(key)) is None:
-            page = await self.read(lambda: gzip.compress(msgspec.json.encode(catalogue.feed(self.store, after)), 6))
-            if len(self._pages) >= MAX_FEED_PAGES:
-                del self._pages[next(iter(self._pages))]
-            self._pages[key] = page
-        return page
+        if key not in self._pages:
+            async with self._paging:  # the drones all ask at once
+                if key not in self._pages:
+                    page = await self.read(
+                        lambda: gzip.compress(msgspec.json.encode(catalogue.feed(self.store, after)))
+                    )
+                    if len(self._pages) >= MAX_FEED_PAGES:
+                        del self._pages[next(iter(self._pages))]
+                    self._pages[key] = page
+        return self._pages[key]
 
     async def _refresh(self, *, only_if_over: bool = False) -> None:
         async with self._refreshing:

@@ -3,9 +3,10 @@
 import os
 import secrets
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -126,9 +127,30 @@ def cause_of(error: Exception) -> str:
     return str(getattr(error, "orig", None) or error).strip().partition("\n")[0] or repr(error)
 
 
-def insert(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
-    """An INSERT that takes ON CONFLICT, on either database."""
-    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+def insert_new(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Insert the rows that are not there yet."""
+    if rows:
+        connection.execute(_on_conflict(connection.dialect.name, table, (), None), rows)
+
+
+def upsert(
+    connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]], *keys: str, newer: str | None = None
+) -> None:
+    """Insert rows in place of any with the same keys; with `newer`, only where that column has grown."""
+    if rows:
+        connection.execute(_on_conflict(connection.dialect.name, table, keys, newer), rows)
+
+
+@cache  # building one of these costs more than running it
+def _on_conflict(dialect: str, table: sa.Table, keys: tuple[str, ...], newer: str | None) -> sa.Executable:
+    statement = sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
+    if not keys:
+        return statement.on_conflict_do_nothing()
+    changes = {
+        each.name: statement.excluded[each.name] for each in table.c if not each.primary_key and each.name not in keys
+    }
+    condition = statement.excluded[newer] > table.c[newer] if newer else None
+    return statement.on_conflict_do_update(index_elements=keys, set_=changes, where=condition)
 
 
 def chunks(values: Sequence[T]) -> Iterator[Sequence[T]]:

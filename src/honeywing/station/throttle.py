@@ -16,11 +16,11 @@ class Throttle:
         self._burst = burst
         self._buckets: dict[Hashable, tuple[float, float]] = {}
 
-    def take(self, key: Hashable, now: float) -> None:
+    def take(self, key: Hashable, now: float, amount: float = 1) -> None:
         tokens, then = self._buckets.pop(key, (self._burst, now))
         tokens = min(self._burst, tokens + max(0.0, now - then) * self._rate)
         if len(self._buckets) >= MAX_KEYS:
             del self._buckets[next(iter(self._buckets))]
-        self._buckets[key] = (tokens - 1 if tokens >= 1 else tokens, now)
-        if tokens < 1:
+        self._buckets[key] = (tokens - amount if tokens >= amount else tokens, now)
+        if tokens < amount:
             raise Refused(429, f"too many {self._what}: the limit is {self._rate:g} a second")

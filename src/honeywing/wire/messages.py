@@ -57,7 +57,7 @@ class Round(Struct, frozen=True, omit_defaults=True):
     epoch: str  # changes when the station is restored from a backup, which voids a drone's place in the feed
     revision: int  # of the newest published signature
     block_list: str = ""  # changes when the block list does
-    spread: float = 0.0  # a drone with nothing to send waits a random part of this after the next opening
+    spread: float = 0.0  # a drone with nothing to send waits half to all of this after the next opening
     suspended: bool = False
 
 

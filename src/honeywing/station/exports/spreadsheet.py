@@ -2,11 +2,10 @@
 
 import csv
 import io
-import re
 from collections.abc import Iterable, Iterator
 
 from honeywing.station.exports.selection import Selection
-from honeywing.text import printable
+from honeywing.text import cell, printable
 from honeywing.visits.cowrie import timestamp
 from honeywing.visits.record import Visit
 
@@ -16,10 +15,6 @@ COLUMNS = (
     *("started", "ended", "drone", "id", "protocol", "transport", "src_ip", "src_port", "dst_ip", "dst_port"),
     *("credentials", "commands", "files", "dropped"),
 )
-
-# Where a formula could start: at the head of a cell, and after a semicolon, at which a spreadsheet in most of Europe
-# starts a new cell whatever the quotes say.
-_FORMULA = re.compile(r'(?:^|(?<=;))(?=[ "]*+[-=+@\uff0d\uff1d\uff0b\uff20])')
 
 
 def write(selection: Selection) -> Iterator[bytes]:
@@ -48,8 +43,7 @@ def _row(visit: Visit) -> tuple[str | int, ...]:
 
 
 def _cell(value: str | int) -> str:
-    """Tabs and line breaks are spelt out with the other controls, so that they start no cell either."""
-    return printable(_FORMULA.sub("'", printable(str(value))), MAX_CELL_CHARS)
+    return printable(cell(str(value)), MAX_CELL_CHARS)
 
 
 def _line(cells: Iterable[str]) -> bytes:
