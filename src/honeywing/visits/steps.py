@@ -11,7 +11,7 @@ from honeywing.visits.masking import MAX_STEP_CHARS, mask_line
 from honeywing.visits.placeholders import PLACEHOLDER
 from honeywing.visits.record import Visit
 
-__all__ = ["MAX_STEPS", "MAX_STEP_CHARS", "PLACEHOLDER", "new_bytes", "split_steps", "steps_of"]
+__all__ = ["MAX_STEPS", "MAX_STEP_CHARS", "PLACEHOLDER", "distinct_steps", "new_bytes", "split_steps", "steps_of"]
 
 MAX_STEPS = 256
 CACHED_LINES = 512
@@ -28,7 +28,7 @@ def split_steps(text: str, protocol: str) -> tuple[str, ...]:
 
 def steps_of(visit: Visit) -> tuple[str, ...]:
     """The first `MAX_STEPS` distinct steps of a visit, in order of appearance."""
-    return _distinct(step for command in visit.commands for step in split_steps(command.text, visit.protocol))
+    return distinct_steps(step for command in visit.commands for step in split_steps(command.text, visit.protocol))
 
 
 def new_bytes(steps: Iterable[str], known: Container[str]) -> int:
@@ -37,13 +37,14 @@ def new_bytes(steps: Iterable[str], known: Container[str]) -> int:
 
 
 def _split(text: str) -> tuple[str, ...]:
-    return _distinct(mask_line(text))
+    return distinct_steps(mask_line(text))
 
 
 _split_cached = lru_cache(CACHED_LINES)(_split)
 
 
-def _distinct(steps: Iterable[str]) -> tuple[str, ...]:
+def distinct_steps(steps: Iterable[str]) -> tuple[str, ...]:
+    """The first `MAX_STEPS` that differ."""
     found: dict[str, None] = {}
     for step in steps:
         found[step] = None
