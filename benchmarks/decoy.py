@@ -5,6 +5,7 @@ python benchmarks/decoy.py [--runs N] [--cowrie ENVIRONMENT]
 
 import argparse
 import asyncio
+import compileall
 import ctypes
 import resource
 import statistics
@@ -20,13 +21,14 @@ from pathlib import Path
 import cowrie_peer
 import psutil
 
+import honeywing
 from honeywing.cli.state import open_reader
 from honeywing.lab.processes import local_fleet
 
 SCRIPT = ["uname -a", "cat /proc/cpuinfo", "ls /", "echo hi"]  # and then `exit`
 WRITE_A_FILE = ["echo hi > /tmp/note", "cat /tmp/note"]
 CLIENTS = 10
-VISITS = 200
+VISITS = 500
 ROUND = 6.0  # seconds: the station's default period, so that a joined drone's uplink falls within each measurement
 PATIENCE = 120
 COWRIE, ALONE, JOINED = "Cowrie", "drone alone", "drone joined"
@@ -95,8 +97,9 @@ async def scripted_visits(subject: Subject, count: int) -> None:
 
 
 async def measure_cpu(group: list[Subject], figures: Figures) -> None:
-    before = [subject.cpu() for subject in group]
+    before = []
     for subject in group:
+        before.append(subject.cpu())
         await scripted_visits(subject, VISITS)
     await asyncio.sleep(ROUND + 0.5)  # the journal and the uplink finish their part
     for subject, start in zip(group, before, strict=True):
@@ -170,6 +173,7 @@ def main() -> None:
     arguments = parser.parse_args()
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 4096), most))
+    compileall.compile_dir(honeywing.__path__[0], quiet=1)  # as pip does on installing, and has done for Cowrie
     figures: Figures = defaultdict(lambda: defaultdict(list))
     with tempfile.TemporaryDirectory() as scratch:
         if arguments.cowrie is None:

@@ -48,11 +48,12 @@ def test_every_runaway_ends_by_itself(drone):
     with connect(drone.port()) as client:
         read_until(client, b"# ")
         for line in RUNAWAYS:
-            client.sendall(line.encode() + b"\r\n")
+            client.sendall(line.encode() + b"\r\necho ne''xt\r\n")
             screen = b""
-            while not screen.endswith((b"# ", b"> ")):
-                screen = screen[-10:] + (client.recv(1 << 20) or pytest.fail(f"hung up on {line[:40]}"))
-        assert shell(drone.port(), "echo alive") == "alive\n"
+            while b"next\r\n" not in screen:
+                piece = client.recv(1 << 20)
+                assert piece, f"hung up on {line[:40]}"
+                screen = screen[-10:] + piece
 
 
 def test_a_visitor_is_answered_before_the_runaways_that_came_first_have_ended(drone):

@@ -1,7 +1,7 @@
 """The limits that keep a decoy small, responsive and useless as a weapon."""
 
 import asyncio
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable
 from typing import Protocol
 
@@ -38,11 +38,8 @@ class Guarded(Protocol):
 
     source: str
     udp: bool
-    queued: bool
 
     def overdue(self, now: float) -> bool: ...
-
-    def take_turn(self) -> None: ...
 
     def expire(self) -> None: ...
 
@@ -50,7 +47,7 @@ class Guarded(Protocol):
 
 
 class Guard:
-    """Admits visits, shares the processor between them, and ends those that stay too long or hold too much."""
+    """Admits visits, and ends those that stay too long or hold too much."""
 
     def __init__(self, limits: Limits, counts: Counter[str], loop: asyncio.AbstractEventLoop) -> None:
         self.limits = limits
@@ -60,8 +57,6 @@ class Guard:
         self._visits: dict[Guarded, int] = {}  # with the bytes that each holds
         self._by_source: Counter[str] = Counter()
         self._udp_visits = 0
-        self._waiting: deque[Guarded] = deque()
-        self._next_turn: asyncio.Handle | None = None
         self._next_sweep: asyncio.TimerHandle | None = None
 
     def __len__(self) -> int:
@@ -90,8 +85,6 @@ class Guard:
         self._by_source[visit.source] -= 1
         if not self._by_source[visit.source]:
             del self._by_source[visit.source]
-        if visit.queued:
-            self._waiting.remove(visit)
 
     def weigh(self, visit: Guarded, held: int) -> None:
         """Note what a visit holds. When all hold too much together, the heaviest goes, so the modest never do."""
@@ -101,13 +94,6 @@ class Guard:
             self._counts["ended_for_memory"] += 1
             max(self._visits, key=self._visits.__getitem__).abort()
 
-    def queue(self, visit: Guarded) -> None:
-        """Give a visit with work left another turn later. Sockets are served between any two such turns."""
-        visit.queued = True
-        self._waiting.append(visit)
-        if self._next_turn is None:
-            self._next_turn = self._loop.call_soon(self._give_turn)
-
     def end_visits(self, chosen: Callable[[Guarded], bool]) -> int:
         visits = list(filter(chosen, self._visits))
         for visit in visits:
@@ -116,16 +102,8 @@ class Guard:
 
     def close(self) -> None:
         self.end_visits(lambda visit: True)
-        for handle in (self._next_turn, self._next_sweep):
-            if handle is not None:
-                handle.cancel()
-
-    def _give_turn(self) -> None:
-        if self._waiting:
-            visit = self._waiting.popleft()
-            visit.queued = False
-            visit.take_turn()
-        self._next_turn = self._loop.call_soon(self._give_turn) if self._waiting else None
+        if self._next_sweep is not None:
+            self._next_sweep.cancel()
 
     def _plan_sweep(self) -> None:
         self._next_sweep = self._loop.call_later(min(SWEEP_SECONDS, self.limits.idle_seconds / 2), self._sweep)

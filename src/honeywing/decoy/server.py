@@ -20,6 +20,7 @@ from honeywing.decoy.listeners.udp import DatagramPort
 from honeywing.decoy.listeners.visit import Site
 from honeywing.decoy.profile import Profile, Service
 from honeywing.decoy.recording import Sink
+from honeywing.decoy.turns import Turns
 from honeywing.errors import InputError
 from honeywing.text import printable
 
@@ -81,12 +82,11 @@ class Decoy:
         sockets = self._bind_all()
         self.ports = {name: bound.getsockname()[1] for name, bound in sockets.items()}
         self._guard = guard = Guard(self._limits, self._counts, loop)
-        allowance = ReplyAllowance(self._limits, loop.time())
+        shared = self._device, self._sink, guard, Turns(loop), ReplyAllowance(self._limits, loop.time())
         for name, service in self._profile.services.items():
             sandbox = self._sandbox if self._sandbox and self._sandbox.service == name else None
             emulate = self._emulate and sandbox is None
-            converse = _protocol(service).converse
-            site = Site(service, converse, emulate, self._device, self._sink, guard, allowance, self._counts, loop)
+            site = Site(service, _protocol(service).converse, emulate, *shared, self._counts, loop)
             self._listeners.append(await _listen(site, sockets[name], sandbox))
 
     async def stop(self) -> None:

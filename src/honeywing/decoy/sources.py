@@ -7,7 +7,7 @@ from msgspec import Struct
 from honeywing.decoy.filesystem import FileSystem, Quota
 from honeywing.decoy.guard import Limits
 
-NODE_BYTES = 600  # what Python spends on a file's node and name
+NODE_BYTES = 800  # what Python spends on a file's node and name
 COPY_BYTES = 8192  # and on the folders that a first change copies
 
 

@@ -14,14 +14,13 @@ client.on("error", (error) => {
   throw error;
 });
 
-function finish(report) {
-  console.log(JSON.stringify({ ...report, landed: altitude, battery: client.battery() }));
-  process.exit();
-}
+// The client announces a packet's state before its altitude, so wait until it has announced both.
+const done = (action) => new Promise((resolve) => client[action](() => setImmediate(resolve)));
 
-client.config("control:altitude_max", "5000", (error) => {
-  client.takeoff(() => {
-    const hover = altitude;
-    client.land(() => setImmediate(finish, { configured: !error, hover })); // after this packet's altitude event
-  });
+client.config("control:altitude_max", "5000", async (error) => {
+  await done("takeoff");
+  const hover = altitude;
+  await done("land");
+  console.log(JSON.stringify({ configured: !error, hover, landed: altitude, battery: client.battery() }));
+  process.exit();
 });

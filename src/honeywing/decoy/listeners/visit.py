@@ -13,11 +13,11 @@ from honeywing.decoy.guard import Guard, ReplyAllowance
 from honeywing.decoy.profile import Service
 from honeywing.decoy.protocols.conversation import Context, Conversation, DataChannel
 from honeywing.decoy.recording import Recorder, Sink
+from honeywing.decoy.turns import TURN_SECONDS, Turns
 from honeywing.visits.record import Visit
 
 log = logging.getLogger("honeywing.decoy")
 
-TURN_SECONDS = 0.002  # a visit with more to do than this goes to the back of the queue
 MAX_LOGGED_ERRORS = 100  # a visitor who has found a fault must not fill the disk with it
 
 Address = tuple[str, int]
@@ -33,6 +33,7 @@ class Site:
     device: Device
     sink: Sink
     guard: Guard
+    turns: Turns
     allowance: ReplyAllowance
     counts: Counter[str]
     loop: asyncio.AbstractEventLoop
@@ -61,9 +62,9 @@ class OpenVisit:
         self.site = site
         self.source = ""
         self.is_open = False
-        self.queued = False
         self.stalled = False  # the visitor is not taking what it was sent, so no more is made
         self.opened = self.heard = site.loop.time()
+        self._turns_had = 0  # since it last had nothing to do
         self._alarm: asyncio.TimerHandle | None = None
 
     def begin(self, peer: Address, local: Address) -> bool:
@@ -95,7 +96,7 @@ class OpenVisit:
             return
         try:
             action(*arguments)
-            if self.conversation.busy and not self.queued:
+            if self.conversation.busy and self.site.turns.may_work(self):
                 self._work()
             if self.is_open:
                 self._settle()
@@ -131,6 +132,7 @@ class OpenVisit:
             return
         self.is_open = False
         self.site.guard.release(self)
+        self.site.turns.forget(self)
         if self._alarm is not None:
             self._alarm.cancel()
         for step in (self.disconnect, self.conversation.close, self.recorder.close):
@@ -157,9 +159,12 @@ class OpenVisit:
 
     def _work(self) -> None:
         conversation = self.conversation
-        end = time.perf_counter() + TURN_SECONDS
-        while conversation.busy and not (self.stalled or conversation.finished) and time.perf_counter() < end:
+        start = now = time.perf_counter()
+        while conversation.busy and not (self.stalled or conversation.finished) and now - start < TURN_SECONDS:
             conversation.work()
+            now = time.perf_counter()
+        self._turns_had = self._turns_had + 1 if conversation.busy else 0
+        self.site.turns.charge(now - start)
 
     def _settle(self) -> None:
         conversation, guard = self.conversation, self.site.guard
@@ -172,8 +177,8 @@ class OpenVisit:
                 self._alarm.cancel()
             self._alarm = self.site.loop.call_later(conversation.alarm, self.ring)
             conversation.alarm = None
-        if conversation.busy and not (self.queued or self.stalled or conversation.finished):
-            guard.queue(self)
+        if conversation.busy and not (self.stalled or conversation.finished):
+            self.site.turns.wait(self, self._turns_had)
         guard.weigh(self, unsent + conversation.held + self.recorder.held)
         self._weigh_files()
 

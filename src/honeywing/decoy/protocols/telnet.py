@@ -9,6 +9,8 @@ from honeywing.text import decode
 from honeywing.visits.record import MAX_COMMAND_CHARS, MAX_COMMANDS
 
 GREETING = OFFER + b"\r\r\n"
+BITE = 2048  # bytes of input for one unit of work
+LAST_BITE = 8192  # and for the record, of those still unread when a visit is cut off
 
 
 def converse(context: Context) -> Conversation:
@@ -19,20 +21,41 @@ def preload() -> None:
     terminal.preload()
 
 
-class Shell(Conversation):
+class Telnet(Conversation):
+    """Takes the options out of what arrives, a little at a time: that is work too, and a flood of them is costly."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self.options = OptionFilter()
+        self.unread = bytearray()
+
+    def receive(self, data: bytes) -> None:
+        self.unread += data
+        self.busy = True
+
+    def take_text(self, most: int = BITE) -> bytes:
+        data = bytes(self.unread[:most])
+        del self.unread[:most]
+        return self.options.feed(data)
+
+
+class Shell(Telnet):
     """The emulated shell, over the source's own files."""
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         visit = self.recorder.visit
-        self._options = OptionFilter()
         self._sleeping = False
         files = self.device.sources.borrow(visit.src_ip)
         self._terminal = terminal.Terminal(self.device.machine, files, peer=f"{visit.src_ip}:{visit.src_port}")
 
     @property
     def backlog(self) -> int:
-        return self._terminal.backlog
+        return len(self.unread) + self._terminal.backlog
+
+    @property
+    def held(self) -> int:
+        return len(self.unread) + self._terminal.held
 
     @property
     def owes_answer(self) -> bool:
@@ -42,23 +65,18 @@ class Shell(Conversation):
         self.outbox.append(GREETING)
         self.busy = True
 
-    def receive(self, data: bytes) -> None:
-        text = self._options.feed(data)
-        if self._options.columns:
-            self._terminal.columns = self._options.columns
-        if text:
-            self._terminal.feed(text)
-            self.busy = True
-
     def ring(self) -> None:
         self.busy = True
 
     def work(self) -> None:
+        if self.unread:
+            self._terminal.feed(self.take_text())
+            self._terminal.columns = self.options.columns
         turn = self._terminal.run()
         if turn.screen:
             self.outbox.append(escape(turn.screen))
         self._record(turn.events)
-        self.busy, self._sleeping = turn.wake == 0, bool(turn.wake)
+        self.busy, self._sleeping = turn.wake == 0 or bool(self.unread), bool(turn.wake)
         if turn.wake:
             self.alarm = max(turn.wake - self.device.clock(), 0.001)
         if not self.busy:
@@ -66,6 +84,7 @@ class Shell(Conversation):
 
     def close(self) -> None:
         try:
+            self._terminal.feed(self.take_text(LAST_BITE))
             self._record(self._terminal.close())
         finally:
             self.device.sources.give_back(self.recorder.visit.src_ip)
@@ -85,22 +104,21 @@ class Shell(Conversation):
                 self.finished = True
 
 
-class Prompt(Conversation):
+class Prompt(Telnet):
     """The `low` level: the same greeting, and then only an echo and a new prompt for each line."""
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._options = OptionFilter()
         self._lines = Lines(MAX_COMMAND_CHARS)
         self._prompt = b""
 
     @property
     def backlog(self) -> int:
-        return self._lines.backlog
+        return len(self.unread) + self._lines.backlog
 
     @property
     def held(self) -> int:
-        return len(self._lines)
+        return len(self.unread) + len(self._lines)
 
     def open(self) -> None:
         source = self.recorder.visit.src_ip
@@ -109,13 +127,10 @@ class Prompt(Conversation):
         self._prompt = banner.rpartition(b"\n")[2]
         self.outbox.append(GREETING + banner)
 
-    def receive(self, data: bytes) -> None:
-        self._lines.feed(self._options.feed(data))
-        self.busy = True
-
     def work(self) -> None:
+        self._lines.feed(self.take_text())
         line = self._lines.next()
-        self.busy = line is not None
+        self.busy = line is not None or bool(self.unread)
         if line is None:
             return
         if line.strip():
@@ -124,5 +139,6 @@ class Prompt(Conversation):
         self.outbox.append(escape(line) + b"\r\n" + (b"" if self.finished else self._prompt))
 
     def close(self) -> None:
+        self._lines.feed(self.take_text(LAST_BITE))
         for line in self._lines.rest(MAX_COMMANDS):
             self.recorder.command(decode(line))

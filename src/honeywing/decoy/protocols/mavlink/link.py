@@ -19,7 +19,7 @@ LOCAL_FRAME = 1  # from home; the other local frames count from where the copter
 TOP_SPEED = 10.0  # metres a second
 FILE_ACK, FILE_NAK, PROTECTED, NOT_FOUND = 128, 129, 9, 10
 FILE_SESSION_OPERATIONS, FILE_WRITE_OPERATIONS = (0, 1, 2), (6, 7, 9, 11)
-MAX_LEFT_OVER = 1000  # frames looked at, of those still unread when a visit ends
+MAX_LEFT_OVER = 100  # frames looked at, of those still unread when a visit ends
 
 
 class Link(Conversation):
