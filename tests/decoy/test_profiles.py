@@ -1,3 +1,4 @@
+import gc
 import re
 
 import pytest
@@ -17,6 +18,13 @@ def test_the_shipped_profiles_have_the_devices_ports():
         "ardrone2": {*(("tcp", n) for n in (21, 23, 5551, 5555, 5559)), *(("udp", n) for n in (5552, 5554, 5556))},
         "ardupilot": {("udp", 14550), ("tcp", 5760)},
     }
+
+
+def test_the_schema_survives_garbage_collection():
+    """Some unions of types make msgspec crash the interpreter there."""
+    profile = load_profile("ardupilot")
+    gc.collect()
+    assert profile.autopilot.parameters["STAT_BOOTCNT"] == (20, 400)
 
 
 def test_an_installation_keeps_its_identity_in_every_release():
@@ -58,7 +66,7 @@ def test_identity_agrees_across_protocols():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "no `services`"),
+        ("", "missing key `services`"),
         ("services = [", "not valid TOML"),
         ("format = 2\nnovel = 1", "format: 2 is newer"),
         ("colour = 1\n" + TELNET, "unknown key `colour`"),
@@ -69,9 +77,9 @@ def test_identity_agrees_across_protocols():
         (TELNET + 'a = { protocol = "at", port = 1, transport = "tcp" }', "services.a: at does not run over tcp"),
         (TELNET + '[network]\naddress = "drone"', "network: Expected 4 octets"),
         (TELNET + '[network]\ndhcp_range = ["10.0.0.2", "10.0.0.5"]', "network: dhcp_range must"),
-        (TELNET + '[network]\nmac_prefixes = ["9003B7"]', "network.mac_prefixes[0]"),
+        (TELNET + '[network]\nmac_prefixes = ["9003B7"]', "network.mac_prefixes[0]: expected three bytes"),
         (TELNET + '[network]\nssid = "{{cereal}}"', "network.ssid: {{cereal}} is neither"),
-        (TELNET + '[files]\n"/a" = "x"\n"/b c" = { mode = "rwx" }', 'files."/b c".mode'),
+        (TELNET + '[files]\n"/a" = "x"\n"/b c" = { mode = "rwx" }', 'files."/b c".mode: expected octal permissions'),
         (TELNET + '[files]\n"a" = "x"', 'files."a": a path starts with /'),
         (TELNET + '[files]\n"/a" = "x"\n"/a/b" = "y"', 'files."/a/b": /a is not a folder'),
         (TELNET + '[files]\n"/a" = { kind = "link" }', 'files."/a": a link needs a target'),

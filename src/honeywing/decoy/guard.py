@@ -23,10 +23,10 @@ class Limits(Struct, frozen=True, kw_only=True):
     idle_seconds: float = 120.0
     udp_idle_seconds: float = 30.0
     visit_seconds: float = 1800.0
-    visit_memory: int = 16 * MIB  # buffers, variables and records of all open visits together
+    visit_memory: int = 12 * MIB  # buffers, variables and records of all open visits together
     upload_bytes: int = 4 * MIB
     sources: int = 1024  # sources whose files are remembered
-    file_memory: int = 16 * MIB  # the files of all sources together
+    file_memory: int = 12 * MIB  # the files of all sources together
     file_seconds: float = 6 * 3600.0  # how long a source's files outlast its last visit
     reply_rate_per_source: int = 16 * KIB  # UDP bytes a second
     reply_rate: int = 64 * KIB

@@ -33,10 +33,20 @@ TRANSPORTS: dict[Protocol, tuple[str, ...]] = {  # the first is the default
     "mavlink": ("udp", "tcp"),
 }
 
+_MEANINGS: dict[str, str] = {}  # msgspec's complaint about each pattern, and what to say instead
+
+
+def _shaped(pattern: str, meaning: str) -> Meta:
+    whole = rf"\A{pattern}\Z"
+    _MEANINGS[f"Expected `str` matching regex {whole!r}"] = f"expected {meaning}"
+    return Meta(pattern=whole)
+
+
 Count = Annotated[int, Meta(ge=0, lt=1 << 31)]
-Line = Annotated[str, Meta(pattern=r"\A[ -~]*\Z", max_length=1024)]
-AbsolutePath = Annotated[str, Meta(pattern=r"\A/[ -~]*\Z", max_length=255)]
-MacPrefix = Annotated[str, Meta(pattern=r"\A[0-9A-Fa-f]{2}(:[0-9A-Fa-f]{2}){2}\Z")]
+Line = Annotated[str, _shaped("[ -~]{0,1024}", "one line of up to 1,024 ASCII characters")]
+Words = Annotated[str, _shaped("[!-~][ -~]*", "one line of ASCII that is not empty and starts with no space")]
+AbsolutePath = Annotated[str, _shaped("/[ -~]{0,254}", "a path in ASCII that starts with /")]
+MacPrefix = Annotated[str, _shaped("[0-9A-Fa-f]{2}(:[0-9A-Fa-f]{2}){2}", "three bytes, such as 90:03:B7")]
 Percent = Annotated[int, Meta(ge=1, le=100)]
 Latitude = Annotated[float, Meta(ge=-85, le=85)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]
@@ -69,7 +79,7 @@ class Service(Table, frozen=True, kw_only=True):
 class Unit(Table, frozen=True, kw_only=True):
     """What differs from one unit of the device to the next."""
 
-    serial: Annotated[str, Meta(pattern=r"\A[!-~]{1,32}\Z")] = "############"
+    serial: Annotated[str, _shaped("[!-~]{1,32}", "1 to 32 ASCII characters, without spaces")] = "############"
     uptime: tuple[Count, Count] = (180, 2400)
     battery: tuple[Percent, Percent] = (62, 97)
 
@@ -77,8 +87,8 @@ class Unit(Table, frozen=True, kw_only=True):
 class Network(Table, frozen=True, kw_only=True):
     """The Wi-Fi network that the device offers."""
 
-    interface: Annotated[str, Meta(pattern=r"\A[A-Za-z0-9_.-]{1,15}\Z")] = "wlan0"
-    ssid: Annotated[str, Meta(pattern=r"\A[ -~]+\Z")] = "drone_{{serial_tail}}"
+    interface: Annotated[str, _shaped("[A-Za-z0-9_.-]{1,15}", "an interface's name, such as wlan0")] = "wlan0"
+    ssid: Words = "drone_{{serial_tail}}"
     mac_prefixes: Annotated[tuple[MacPrefix, ...], Meta(min_length=1)] = ("02:00:00",)
     address: str = "192.168.1.1"
     netmask: str = "255.255.255.0"
@@ -114,7 +124,7 @@ class System(Table, frozen=True, kw_only=True):
 
 
 class Process(Table, frozen=True, kw_only=True):
-    command: Annotated[str, Meta(pattern=r"\A[!-~][ -~]*\Z")]
+    command: Words
     size_kb: Count = 0
     state: Line = "S"
     serves: tuple[str, ...] = ()
@@ -134,7 +144,7 @@ class FileEntry(Table, frozen=True, kw_only=True):
     kind: Literal["file", "folder", "link", "device", "program", "settings"] = "file"
     text: str = ""
     target: Line = ""
-    mode: Annotated[str, Meta(pattern=r"\A[0-7]{3,4}\Z")] | None = None
+    mode: Annotated[str, _shaped("[0-7]{3,4}", "octal permissions, such as 755")] | None = None
     numbers: tuple[Count, Count] = (1, 3)
     read_only: bool = False
 
@@ -148,8 +158,8 @@ class FileEntry(Table, frozen=True, kw_only=True):
 class Autopilot(Table, frozen=True, kw_only=True):
     """What MAVLink shows."""
 
-    version: Annotated[str, Meta(pattern=r"\A\d{1,2}\.\d{1,2}\.\d{1,2}\Z")] = "4.5.7"
-    git_hash: Annotated[str, Meta(pattern=r"\A[0-9a-f]{8}\Z")] = "2a3dc4b7"
+    version: Annotated[str, _shaped(r"[0-9]{1,2}(\.[0-9]{1,2}){2}", "a version such as 4.5.7")] = "4.5.7"
+    git_hash: Annotated[str, _shaped("[0-9a-f]{8}", "eight small hexadecimal digits")] = "2a3dc4b7"
     banner: tuple[Line, ...] = ()
     latitude: tuple[Latitude, Latitude] = (48.1, 48.6)
     longitude: tuple[Longitude, Longitude] = (1.2, 2.6)
@@ -222,7 +232,9 @@ def _locate(document: dict[str, Any], error: msgspec.ValidationError) -> str:
         key += f"{stem}.{name}" if name.replace("-", "_").isidentifier() else f'{stem}."{name}"'
         table = entry
     key = (key + rest).lstrip(".")
-    cause = cause.replace("Object contains unknown field", "unknown key").replace("Object missing required field", "no")
+    cause = _MEANINGS.get(cause, cause)
+    cause = cause.replace("Object contains unknown field", "unknown key")
+    cause = cause.replace("Object missing required field", "missing key")
     return f"{key}: {cause}" if key else cause
 
 
