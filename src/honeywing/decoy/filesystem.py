@@ -48,7 +48,7 @@ class Node(Struct, gc=False):
     number: int
     mode: int  # kind and permissions, as in `st_mode`
     mtime: float
-    content: Content = b""
+    content: Content | bytearray = b""  # a bytearray from one append until the next read
     children: dict[str, int] | None = None
     link: str = ""
     device: str = ""
@@ -68,13 +68,15 @@ class Node(Struct, gc=False):
 
     @property
     def data(self) -> bytes:
+        if isinstance(self.content, bytearray):
+            self.content = bytes(self.content)
         return self.content if isinstance(self.content, bytes) else self.content()
 
     @property
     def size(self) -> int:
         if self.children is not None:
             return 160 + 64 * len(self.children)  # about what UBIFS reports
-        return len(self.link or self.data)
+        return len(self.link or (self.content() if callable(self.content) else self.content))
 
 
 def failure(code: int) -> OSError:
@@ -164,22 +166,26 @@ class FileSystem:
             if path.endswith("/"):
                 raise failure(errno.EISDIR)
             node = self._add(folder, names[-1], Node(self._next, stat.S_IFREG | mode, self._clock()))
-        return self.store(node, node.data + data if append else data)
+        return self.store(node, data, append)
 
-    def store(self, node: Node, data: bytes) -> Node:
-        """Set the content of a node that was just looked up."""
+    def store(self, node: Node, data: bytes, append: bool = False) -> Node:
+        """Set or extend the content of a node that was just looked up."""
         if node.is_folder:
             raise failure(errno.EISDIR)
         if node.device == "full" and data:
             raise failure(errno.ENOSPC)
-        if node.device:
+        if node.device or (append and not data):
             return node
-        growth = len(data) - self._charged(node)
+        growth = node.size * append + len(data) - self._charged(node)
         if self.used_size + growth > self.quota.size:
             raise failure(errno.ENOSPC)
         node = self._edit(node)
         self.used_size += growth
-        node.content, node.mtime = data, self._clock()
+        node.mtime = self._clock()
+        if append and isinstance(node.content, bytearray):
+            node.content += data
+        else:
+            node.content = bytearray(node.data + data) if append and node.size else data
         return node
 
     def make_folder(self, path: str, mode: int = 0o755) -> None:
@@ -314,7 +320,7 @@ class FileSystem:
     def _charged(self, node: Node) -> int:
         """How much of the quota a node's content takes. What it shares with the base is free."""
         original = self._base.get(node.number)
-        return 0 if original and original.content is node.content else len(node.data)
+        return 0 if original and original.content is node.content else node.size
 
     def _add(self, folder: Node, name: str, node: Node) -> Node:
         self._enter(folder, name, node)
@@ -349,7 +355,7 @@ class FileSystem:
         if not node.links:
             self.used_size -= self._charged(node)
             if node.number in self._base:
-                node.content = b""
+                self._own[node.number] = Node(node.number, node.mode, node.mtime, links=0)
             else:
                 del self._own[node.number]
 

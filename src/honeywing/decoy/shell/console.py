@@ -40,6 +40,8 @@ class Console(Stream):
         if self._answer is not None:
             self._answer += text[: MAX_ANSWER - len(self._answer)]
         budget.spend(len(text) // 512)
+        if budget.slice > 0:  # a slice should not leave more than a few dozen kilobytes to send
+            budget.slice = max(0, budget.slice - len(text) // 128)
 
     def has_input(self) -> bool:
         return self.editor.has_keys()

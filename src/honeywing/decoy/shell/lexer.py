@@ -79,8 +79,8 @@ class Lexer(ABC):
     def next_line(self) -> Work[bool]:
         self.line = "" if self.ended else (yield from self.source())
         self.at = 0
-        self.lines_read += 1
         self.ended = not self.line
+        self.lines_read += not self.ended
         self.budget.hold(len(self.line))
         if self.budget.spend(1 + len(self.line) // 256):
             yield None

@@ -67,7 +67,8 @@ class Parser(Lexer):
         command = yield from self._list(one_line=True)
         if self.next.text not in ("", "\n"):
             raise _unexpected(self.next)
-        if number == self.lines_read and len(line) <= MAX_CACHED_LENGTH and not self.aliases:
+        stands_alone = number == self.lines_read and not self.ended and not self.aliases
+        if stands_alone and len(line) <= MAX_CACHED_LENGTH:
             if len(_cache) >= MAX_CACHED_LINES:
                 del _cache[next(iter(_cache))]
             _cache[line] = command

@@ -60,7 +60,7 @@ class Session:
         self.killed: frozenset[int] = frozenset()  # the machine's own tasks that this visitor believes dead
         self.last_pid = max((task.pid for task in machine.tasks), default=300) + 20 + int(machine.uptime / 7) % 9000
         self._downloads = 0
-        self._written: dict[int, tuple[str, bytes]] = {}  # by inode: not yet reported
+        self._written: dict[int, tuple[str, Node]] = {}  # by inode: not yet reported
         self._reported_files = 0
         self._reported_bytes = 0
 
@@ -95,19 +95,20 @@ class Session:
             self.events.append(Download(as_text(url[:MAX_URL]), as_text(name[:MAX_URL])))
 
     def note_written(self, path: str, node: Node) -> None:
-        """Remember a file's latest content. A loader appends in many small steps, so reporting waits."""
-        if node.number not in self._written:
-            for number in [number for number in self._written if not self.files.node(number)]:
-                self.report_file(number)
-        if (
-            node.is_file
-            and self._reported_files + len(self._written) - (node.number in self._written) < MAX_REPORTED_FILES
-        ):
-            self._written[node.number] = path, node.data
+        """Remember that a file was written. A loader appends in many small steps, so reporting waits."""
+        if node.number in self._written or not node.is_file:
+            return
+        for number in [number for number, (_, known) in self._written.items() if not known.links]:
+            self.report_file(number)
+        if self._reported_files + len(self._written) < MAX_REPORTED_FILES:
+            self._written[node.number] = path, node
 
     def report_file(self, number: int) -> None:
         """Report a file, if the visitor wrote it and it has not been reported since."""
-        path, content = self._written.pop(number, ("", b""))
+        if number not in self._written:
+            return
+        path, node = self._written.pop(number)
+        content = node.data
         if content and self._reported_bytes + len(content) <= MAX_REPORTED_BYTES:
             self._reported_files += 1
             self._reported_bytes += len(content)

@@ -128,8 +128,8 @@ class Writer(Stream):
     def write(self, text: str) -> None:
         files = self.session.files
         if text and (node := files.node(self._number)):
-            self.session.budget.spend(1 + node.size // 65536)
-            self.session.note_written(self._path, files.store(node, node.data + text.encode("latin-1")))
+            self.session.budget.spend(1 + (0 if isinstance(node.content, bytearray) else node.size // 8192))
+            self.session.note_written(self._path, files.store(node, text.encode("latin-1"), append=True))
 
 
 class Device(Stream):

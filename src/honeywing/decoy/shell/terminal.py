@@ -1,5 +1,7 @@
 """One visitor's terminal: typed bytes in; screen bytes and events out. It does no I/O and never blocks."""
 
+import time
+
 from msgspec import Struct
 
 from honeywing.decoy.filesystem import FileSystem
@@ -19,6 +21,7 @@ MAX_COLUMNS = 512
 def preload() -> None:
     """Import every applet now, for a process that may lose the right to read its own code."""
     applets.load_all()
+    time.strptime("", "")  # imports its parser
 
 
 class Turn(Struct, gc=False):

@@ -54,6 +54,7 @@ _FOLDERS = {
     "/sbin": "arp halt ifconfig init insmod ip klogd lsmod modprobe poweroff reboot rmmod route sysctl syslogd",
     "/usr/sbin": "arping chroot ftpd inetd telnetd udhcpd",
 }
+_FOLDER_OF = {name: folder for folder, names in _FOLDERS.items() for name in names.split()}
 
 
 class Applet(NamedTuple):
@@ -88,4 +89,4 @@ def load_all() -> None:
 
 def folder_of(name: str) -> str:
     """Where BusyBox installs an applet's link."""
-    return next((folder for folder, names in _FOLDERS.items() if name in names.split()), "/usr/bin")
+    return _FOLDER_OF.get(name, "/usr/bin")

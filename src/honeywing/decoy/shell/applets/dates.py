@@ -1,6 +1,5 @@
 """Applets about time. The device keeps UTC."""
 
-import _strptime  # noqa: F401 - `time.strptime` would import it late, perhaps after privileges are dropped
 import calendar
 import re
 import time

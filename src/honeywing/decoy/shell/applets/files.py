@@ -155,6 +155,7 @@ def truncate(call: Call) -> Work[None]:
             if size > call.files.quota.size:
                 raise failure(errno.ENOSPC)
             if (node := call.find(name)) or "c" not in options:
+                call.session.report_file(node.number if node else 0)
                 call.files.write(call.path(name), (node.data if node else b"")[:size].ljust(size, b"\0"))
         yield from call.pace(1 + min(size // 8192, 256))
 
