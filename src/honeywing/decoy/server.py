@@ -13,6 +13,7 @@ from types import ModuleType
 
 from honeywing.decoy.device import Device
 from honeywing.decoy.guard import Guard, Limits, ReplyAllowance
+from honeywing.decoy.heap import map_large_buffers
 from honeywing.decoy.identity import Identity
 from honeywing.decoy.listeners.relay import Relay, Sandbox, find_sandbox
 from honeywing.decoy.listeners.tcp import Connection
@@ -72,6 +73,7 @@ class Decoy:
 
     def preload(self) -> None:
         """Import all that the profile's services will need, while the installation can still be read."""
+        map_large_buffers()
         for service in self._profile.services.values():
             if preload := getattr(_protocol(service), "preload", None):
                 preload()

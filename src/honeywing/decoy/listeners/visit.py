@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from honeywing.decoy.device import Device
 from honeywing.decoy.guard import Guard, ReplyAllowance
+from honeywing.decoy.heap import BULK, map_large_buffers
 from honeywing.decoy.profile import Service
 from honeywing.decoy.protocols.conversation import Context, Conversation, DataChannel
 from honeywing.decoy.recording import Recorder, Sink
@@ -181,6 +182,8 @@ class OpenVisit:
             self.site.turns.wait(self, self._turns_had)
         guard.weigh(self, unsent + conversation.held + self.recorder.held)
         self._weigh_files()
+        if guard.held + self.site.device.sources.held > BULK:
+            map_large_buffers()
 
     def _weigh_files(self) -> None:
         sources = self.site.device.sources
