@@ -26,6 +26,9 @@ PROBES_PER_DRONE = 3
 LEAST_PROBES = 9
 SLIVER = 1e-3  # the share of its size by which a probe differs from its neighbour
 PROBE_SPAN = 0.15  # the most by which probes may shrink an item
+MOST_FOR_INVITING = 0.5  # of the budget, if every drone took the live item of one byte
+EXPECTED_TAKERS = 0.5  # of a tiny item that looks for the cost of the cheapest drone left out...
+COARSE_CELL = 0.03  # ...until its cells are narrower than this share of the cost
 TIE_MARGIN = 0.25  # ticks paid on top, so that rounding never decides the pick of a cost that lies on a cut
 NOBODY = 1e-12  # the count of a type that only probes; a type with none at all would not be posted
 
@@ -51,6 +54,8 @@ class Planner:
     def plan(self, outlook: Outlook, rng: np.random.Generator, budget: float | None = None) -> Menu:
         """A menu, costliest type first, that is expected to spend at most `budget`: by default, that of the terms."""
         budget = self.terms.budget if budget is None else budget
+        if not (self.terms.max_delay and self.terms.max_size):
+            return Menu.of([], [], Types.of([], []), self.terms)
         cuts = _cuts(outlook)
         limit = MAX_LIVE_ITEMS if self.live else MAX_ITEMS
         if len(cuts) > limit:
@@ -59,10 +64,10 @@ class Planner:
         designed = self._design(self._types(outlook, cuts), budget)
         menu = self._priced(self._with_probes(designed, rng), designed.types)
         # An item for those who were left out is spending that the design did not foresee.
-        allowance = budget
-        while menu.spend > budget and allowance > 0:
-            allowance = max(0.0, allowance - max(2 * (menu.spend - budget), SLIVER * budget))
-            designed = self._design(designed.types, allowance)
+        held_back = 0.0
+        while menu.spend > budget > held_back:
+            held_back = min(budget, 2 * held_back + menu.spend - budget + SLIVER * budget)
+            designed = self._design(designed.types, budget - held_back)
             menu = self._priced(self._with_probes(designed, rng), designed.types)
         return menu if menu.spend <= budget else self._priced(np.zeros(len(cuts)), designed.types)
 
@@ -91,30 +96,33 @@ class Planner:
         """The designed sizes, with the types of each pool set a step apart, as many as there is room for."""
         size = designed.size.copy()
         sizes, starts, lengths = np.unique(size, return_index=True, return_counts=True)
-        below = 0.0
         for top, start, length in zip(sizes.tolist(), starts.tolist(), lengths.tolist(), strict=True):
             if not top:
-                below = self._invite(size, designed.types, length)
+                self._invite(size, designed.types, length)
                 continue
             step = self._step(top)
-            room = max(0, int(min(PROBE_SPAN * top, top - below - step) / step))
+            room = int(PROBE_SPAN * top / step)
             own_item = np.ones(length - 1) if room >= length - 1 else rng.permutation(length - 1) < room
             size[start : start + length - 1] -= step * own_item[::-1].cumsum()[::-1]
-            below = top
-        return size
+        return np.minimum.accumulate(size[::-1])[::-1]
 
-    def _invite(self, size: Floats, types: Types, left_out: int) -> float:
-        """Give the first `left_out` types a tiny item, by which a drone can come back, if that costs little."""
+    def _invite(self, size: Floats, types: Types, left_out: int) -> None:
+        """Offer a tiny item that the first `left_out` types can come back by, since staying out tells so little.
+
+        Live, it is priced for all of them if the budget allows. Otherwise its price halves the bounds of the cheapest,
+        and once those are narrow it stays just below them, where it draws only a drone whose cost has fallen.
+        """
         step = self._step(size[left_out] if left_out < len(size) else self.terms.max_size)
         if step > self.terms.max_size:
-            return 0.0
-        drones = types.count.sum()
-        affordable = max(1.0, self.terms.budget / (2 * (self.terms.fixed_cost + self.max_cost * step)))
-        if self.live and drones <= affordable * (1 + SLIVER):
+            return
+        drones = types.count.sum() * (1 - SLIVER)
+        expense = drones * (self.terms.fixed_cost + self.max_cost * step)
+        if self.live and (drones <= 1 or expense <= self.terms.budget * MOST_FOR_INVITING):
             size[:left_out] = step
-        elif types.count[left_out - 1] <= NOBODY:
-            size[left_out - 1] = step  # at the least cost that anyone left out is believed to have
-        return float(size[left_out - 1])
+        else:
+            known = (types.count > NOBODY) & (-np.diff(types.cost, append=0.0) < COARSE_CELL * types.cost)
+            takers = np.where(known, np.inf, types.count)[:left_out][::-1].cumsum()[::-1]
+            size[:left_out][takers <= EXPECTED_TAKERS] = step
 
     def _step(self, size: float) -> float:
         return max(SLIVER * size, 1.0 if self.live else 0.0)

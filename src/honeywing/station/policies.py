@@ -72,7 +72,7 @@ class Policy(ABC):
         """The rounded and audited items for the drones that lately had something new, or for one if there are none."""
         self._saved.rounds += 1
         self._saved.last = self.name
-        return self._items(active) if self._terms.max_delay else ()
+        return self._items(active)
 
     def close_round(self, items: Sequence[Item], picks: Sequence[Pick]) -> None:
         """Learn from the round in which `items` were posted. A drone's first valid pick counts."""
@@ -92,7 +92,7 @@ class Policy(ABC):
 
     def _delays(self, picks: Sequence[Pick]) -> Floats:
         """One late upload must not price a drone out, so it counts as arriving at the deadline."""
-        return np.clip([pick.delay for pick in picks], self._least_delay, self._terms.max_delay)
+        return np.maximum(np.minimum([pick.delay for pick in picks], self._terms.max_delay), self._least_delay)
 
 
 class _Known(Policy):
