@@ -27,3 +27,8 @@ def printable(text: str, limit: int | None = None) -> str:
 def cell(text: str) -> str:
     """For a CSV file: nothing that a spreadsheet would take as a formula, or as the start of another cell."""
     return _FORMULA.sub("'", printable(text))
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 byte" and "2 bytes"."""
+    return f"{number} {noun}{'' if number == 1 else 's'}"

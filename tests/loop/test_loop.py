@@ -43,6 +43,7 @@ def test_a_visit_is_paid_for_and_protects_the_other_drone(fleet):
     assert commands_at(station.state) == [ATTACK]  # the copy came as a sighting
     honeywing("ledger", "--state", station.state, "--verify", "--receipts", first.state, "--receipts", second.state)
     assert [each.stop() for each in (first, second, station)] == [0, 0, 0]
+    assert station.events("station stopped")
 
 
 def test_a_line_from_a_real_telnet_client_is_paid(fleet):

@@ -8,6 +8,7 @@ from honeywing.cli.options import state_option
 from honeywing.cli.state import open_store
 from honeywing.errors import InputError
 from honeywing.station import catalogue, roster
+from honeywing.text import counted
 
 
 @click.command()
@@ -31,4 +32,4 @@ def command(signatures: tuple[str, ...], state: Path, from_drone: str | None, un
             with store.read() as connection:
                 chosen.update(catalogue.first_sent_by(connection, roster.drone_named(connection, from_drone)))
         catalogue.set_muted(store, chosen, muted=not undo)
-    click.echo(f"{'Unmuted' if undo else 'Muted'} {len(chosen)} signature{'s' * (len(chosen) != 1)}.")
+    click.echo(f"{'Unmuted' if undo else 'Muted'} {counted(len(chosen), 'signature')}.")

@@ -60,7 +60,7 @@ class Journal:
         with self._transaction() as connection:
             self.seed = seed or database.get_record(connection, "seed", int) or secrets.randbits(62) + 1
             database.set_record(connection, "seed", self.seed)
-            self._end_open_visits()
+            self._end([key for (key,) in connection.execute("SELECT id FROM visits WHERE open")])
             newest_settled = "SELECT coalesce(max(id), 0) FROM runs WHERE settled"
             connection.execute(f"DELETE FROM runs WHERE id NOT IN (SELECT run FROM visits UNION {newest_settled})")
             self._run = connection.execute("INSERT INTO runs (started) VALUES (?)", (now,)).lastrowid
@@ -110,6 +110,12 @@ class Journal:
             used = connection.execute("SELECT value FROM counters WHERE name = 'bytes'").fetchone()[0]
             if used > self._quota:
                 self._drop(used - int(_SLACK * self._quota), State.NEW)
+
+    def end(self, visits: Sequence[str]) -> None:
+        """End visits as they were last written: the rest of them was lost."""
+        if visits:
+            with self._transaction():
+                self._end(visits)
 
     def make_room(self, size: int) -> None:
         """On a full disk: give up delivered visits, whose pages the next write can use."""
@@ -233,17 +239,16 @@ class Journal:
                 if self._connection.in_transaction:
                     self._connection.execute("ROLLBACK")
 
-    def _end_open_visits(self) -> None:
-        for (seq,) in self._connection.execute("SELECT seq FROM visits WHERE open").fetchall():
-            visit = decode_visit(
-                self._connection.execute("SELECT body FROM visits WHERE seq = ?", (seq,)).fetchone()[0]
-            )
-            visit.ended = visit.last_seen
-            self._connection.execute(
-                f"""UPDATE visits SET open = 0, body = ?, revision = revision + 1,
-                state = CASE state WHEN {State.DELIVERED} THEN {State.KNOWN} ELSE state END WHERE seq = ?""",
-                (msgspec.json.encode(visit), seq),
-            )
+    def _end(self, visits: Iterable[str]) -> None:
+        for key in visits:
+            for (body,) in self._connection.execute("SELECT body FROM visits WHERE id = ?", (key,)).fetchall():
+                visit = decode_visit(body)
+                visit.ended = visit.last_seen
+                self._connection.execute(
+                    f"""UPDATE visits SET open = 0, body = ?, revision = revision + 1,
+                    state = CASE state WHEN {State.DELIVERED} THEN {State.KNOWN} ELSE state END WHERE id = ?""",
+                    (msgspec.json.encode(visit), key),
+                )
 
     def _drop(self, size: int, up_to: State) -> None:
         """Free `size` bytes, from the visits that matter least and among those the oldest."""

@@ -62,6 +62,11 @@ class EventLog:
         self._path = path
         self._written: dict[str, cowrie.Progress] = {}  # of open visits
 
+    def forget(self, visits: Iterable[str]) -> None:
+        """These will not be heard of again."""
+        for key in visits:
+            self._written.pop(key, None)
+
     def append(self, visits: Iterable[Visit]) -> None:
         lines = []
         for visit in visits:

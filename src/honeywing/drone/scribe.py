@@ -6,11 +6,12 @@ import sqlite3
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from msgspec.structs import replace
 
+from honeywing.decoy.recording import EVENT_BYTES
 from honeywing.drone.clock import shifted
 from honeywing.drone.database import State
 from honeywing.drone.journal import Entry, Journal
@@ -22,13 +23,14 @@ from honeywing.visits.signatures import Signature, make_signature
 from honeywing.visits.steps import distinct_steps, split_steps
 
 GATHER = 0.2  # seconds of changes that share one write to the disk
-MAX_CHANGED = 5000  # visits that wait for the scribe
-MAX_FILE_BYTES = 8 << 20  # of uploads that wait for it
-MAX_UNWRITTEN_CHARS = 8 << 20  # of visits kept in memory while the disk refuses them
+MAX_ENDED_BYTES = 6 << 20  # of ended visits that wait for the scribe
+LARGE_VISIT = 8192  # larger ones get only half of that room, so that a flood of them leaves some to the rest
+MAX_FILE_BYTES = 5 << 20  # of uploads that wait for it
+MAX_UNWRITTEN_BYTES = 8 << 20  # of visits kept in memory while the disk refuses them
 SHORT_LINE_CHARS = 80  # this much of each line is split whatever the load
 LONG_CHARS_A_FLUSH = 40_000  # and this much beyond it, which takes at most a quarter of a second
 RETRY = 1.0
-_VISIT_CHARS = 1000  # what a visit takes beyond its text
+_VISIT_BYTES = 600  # what a visit takes beyond its events
 
 log = logging.getLogger(__name__)
 
@@ -71,8 +73,10 @@ class Scribe:
         self._events = events
         self._clock = clock
         self._events_trouble = Trouble(log, "cannot write the events file", "the events file is written again")
-        self._lock = threading.Lock()  # over the next four
+        self._lock = threading.Lock()  # over the next six
         self._changed: dict[str, Visit] = {}
+        self._ended_bytes = 0
+        self._lost: list[str] = []  # ended visits for which there was no room
         self._files: dict[str, bytes] = {}
         self._file_bytes = 0
         self._dropped: Counter[str] = Counter()
@@ -83,14 +87,17 @@ class Scribe:
         self._thread = threading.Thread(target=self._run, name="scribe", daemon=True)
 
     def changed(self, visit: Visit) -> None:
-        if self._changed.get(visit.id) is visit:  # a flush that takes it now reads it after this change
+        if visit.ended is None and self._changed.get(visit.id) is visit:  # a flush that takes it now sees this change
             return
+        size = 0 if visit.ended is None else _size(visit)  # the decoy bounds the memory of open visits
         with self._lock:
-            if len(self._changed) < MAX_CHANGED:
+            room = MAX_ENDED_BYTES if size < LARGE_VISIT else MAX_ENDED_BYTES // 2
+            if self._ended_bytes + size <= room:
                 self._changed[visit.id] = visit
-            elif visit.ended is not None:
-                self._dropped["dropped_undelivered"] += 1
-                self._readings.pop(visit.id, None)
+                self._ended_bytes += size
+            elif size:
+                self._changed.pop(visit.id, None)
+                self._lost.append(visit.id)
         if not self._wake.is_set():
             self._wake.set()
 
@@ -115,7 +122,11 @@ class Scribe:
     def flush(self) -> None:
         with self._lock:
             changed, files, dropped = self._changed, self._files, self._dropped
-            self._changed, self._files, self._file_bytes, self._dropped = {}, {}, 0, Counter()
+            self._changed, self._files, self._dropped = {}, {}, Counter()
+            lost, self._lost, self._ended_bytes, self._file_bytes = self._lost, [], 0, 0
+        for key in lost:
+            self._readings.pop(key, None)
+        dropped["dropped_undelivered"] += len(lost)
         own: list[Signature] = []
         entries = self._judge_all(map(_snapshot, changed.values()), own)
         self._unwritten.update((entry.visit.id, entry) for entry in entries)
@@ -125,8 +136,9 @@ class Scribe:
             except OSError:
                 dropped["dropped_uploads"] += 1
         if self._unwritten or +dropped:
-            self._write(own, +dropped)
-        if self._events and entries:
+            self._write(own, +dropped, lost)
+        if self._events and (entries or lost):
+            self._events.forget(lost)
             self._ship(self._events, entries)
 
     def _run(self) -> None:
@@ -165,14 +177,15 @@ class Scribe:
                 own.append(signature)
         return Entry(visit, State.NEW if new else State.KNOWN, reading.recognised)
 
-    def _write(self, own: list[Signature], dropped: Counter[str]) -> None:
+    def _write(self, own: list[Signature], dropped: Counter[str], lost: Sequence[str]) -> None:
         entries = list(self._unwritten.values())
         try:
             self._journal.correct_clock(time.time() - self._clock(), by_station=False)
+            self._journal.end(lost)
             try:
                 self._journal.write(entries, own, dropped, self._clock())
             except sqlite3.OperationalError:
-                self._journal.make_room(2 * sum(_size(entry) for entry in entries))
+                self._journal.make_room(2 * sum(_size(entry.visit) for entry in entries))
                 self._journal.write(entries, own, dropped, self._clock())
         except sqlite3.Error as error:
             self.trouble.note(str(error))
@@ -185,12 +198,12 @@ class Scribe:
 
     def _shed(self) -> int:
         """Keep the unwritten visits within their limit, those with something new the longest."""
-        excess = sum(map(_size, self._unwritten.values())) - MAX_UNWRITTEN_CHARS
+        excess = sum(_size(entry.visit) for entry in self._unwritten.values()) - MAX_UNWRITTEN_BYTES
         shed = 0
         for entry in sorted(self._unwritten.values(), key=lambda entry: entry.state):
             if excess <= 0:
                 break
-            excess -= _size(self._unwritten.pop(entry.visit.id))
+            excess -= _size(self._unwritten.pop(entry.visit.id).visit)
             shed += 1
         return shed
 
@@ -211,5 +224,7 @@ def _snapshot(visit: Visit) -> Visit:
     )
 
 
-def _size(entry: Entry) -> int:
-    return text_size(entry.visit) + _VISIT_CHARS
+def _size(visit: Visit) -> int:
+    """Roughly its memory."""
+    events = len(visit.credentials) + len(visit.commands) + len(visit.files)
+    return _VISIT_BYTES + EVENT_BYTES * events + text_size(visit)

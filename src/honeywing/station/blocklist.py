@@ -35,8 +35,14 @@ def report(connection: sa.Connection, drone: int, batch: Iterable[Stored], setti
 def block_list(connection: sa.Connection, settings: Settings, now: float) -> list[Blocked]:
     """The list as it stands. Suspended and revoked drones, and visits of a muted signature, count for nothing."""
     muted = sa.select(signatures.c.id).where(signatures.c.muted)
-    trusted = sa.select(drones.c.id).where(drones.c.status == "active")
-    counts = (reports.c.at > now - settings.block_for, reports.c.signature.not_in(muted), reports.c.drone.in_(trusted))
+    barred = sa.select(drones.c.id).where(
+        drones.c.status != "active"
+    )  # IN (the active) would probe each source for each
+    counts = (
+        reports.c.at > now - settings.block_for,
+        reports.c.signature.not_in(muted),
+        reports.c.drone.not_in(barred),
+    )
     corroborated = (
         sa.select(reports.c.source)
         .where(*counts)

@@ -5,6 +5,7 @@ from collections.abc import Container, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from honeywing.station.payment import FRESHNESS
+from honeywing.text import counted
 from honeywing.visits.record import Visit
 from honeywing.visits.steps import steps_of
 
@@ -25,7 +26,7 @@ class Count:
 
     def explain(self) -> str:
         """For a receipt, such as "not counted: 3 steps already published"; empty if all counted."""
-        causes = (f"{n} step{'s' * (n != 1)} {cause}" for cause, n in self.passed_over.items())
+        causes = (f"{counted(n, 'step')} {cause}" for cause, n in self.passed_over.items())
         return "not counted: " + ", ".join(causes) if self.passed_over else ""
 
 

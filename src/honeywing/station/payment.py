@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from honeywing.text import counted
 from honeywing.wire.menu import Item
 
 FRESHNESS = 24 * 3600.0
@@ -65,7 +66,9 @@ def settle(
     else:
         item, reason = _best_item(items[: named + 1], held, budget_left)
     kept = min(held - (item.size if item else 0), max_size)
-    return Settlement(item, _newest(lots, kept), f"{reason}; {kept} bytes kept as credit" if kept else reason)
+    return Settlement(
+        item, _newest(lots, kept), f"{reason}; {counted(kept, 'byte')} kept as credit" if kept else reason
+    )
 
 
 def _best_item(allowed: Sequence[Item], held: int, budget_left: int) -> tuple[Item | None, str]:
@@ -77,9 +80,9 @@ def _best_item(allowed: Sequence[Item], held: int, budget_left: int) -> tuple[It
         return None, "budget used up"
     item = covered[-1]
     if item is allowed[-1]:
-        return item, f"paid for {item.size} bytes, the item named"
+        return item, f"paid for {counted(item.size, 'byte')}, the item named"
     limit = "the new bytes fill" if item is filled[-1] else "the budget covers"
-    return item, f"paid for {item.size} bytes, the largest item that {limit}"
+    return item, f"paid for {counted(item.size, 'byte')}, the largest item that {limit}"
 
 
 def _newest(lots: Sequence[tuple[float, int]], size: int) -> Credit:

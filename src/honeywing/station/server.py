@@ -56,7 +56,8 @@ def serve(state: Path, listen: Address, settings: Settings, db: str | None = Non
         listener.listen(config.backlog)
         fields = {"address": f"https://{bound}", "policy": settings.policy, "fingerprint": identity.fingerprint}
         log.info("station listening", extra={"fields": fields})
-        uvicorn.Server(config).run([listener])
+        with contextlib.suppress(KeyboardInterrupt):
+            uvicorn.Server(config).run([listener])
     log.info("station stopped")
 
 
@@ -80,7 +81,7 @@ def _reachable(bound: Address) -> str:
 def _prepare_process() -> None:
     # Uvicorn stops on these, then raises them again under the handlers that it found; a clean stop should exit with 0.
     for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: sys.exit(0))
+        signal.signal(number, signal.default_int_handler)
     # A transaction gives up the interpreter at each statement. At the default of 5 ms it would crawl under load.
     sys.setswitchinterval(0.0005)
     importlib.import_module("scipy.optimize")  # or the first menu that needs ironing would load it inside its round

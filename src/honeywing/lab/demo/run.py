@@ -18,10 +18,11 @@ from honeywing.station import roster
 from honeywing.station.reader import StationReader
 from honeywing.station.state import open_station
 from honeywing.station.store import read_fleet
+from honeywing.text import counted
 
 PERIOD = 0.6  # seconds, a tenth of a real round
 DEADLINE = 0.5
-CALL_GAP = 0.025  # between visitors, so that the fleet can learn during a long wave
+CALL_GAP = 0.015  # between visitors, so that the fleet can learn during a long wave
 VISITORS = 8  # at one time
 SETTLE_WAIT = 12.0  # at most, for the drones to deliver; one that the budget does not reach keeps its visits
 QUIET_ROUNDS = 4  # with no change, after which nothing more is coming
@@ -40,7 +41,7 @@ class Demo:
         self._rng = random.Random(0)
         self._calls: list[Call] = []
         self._attempts: list[Attempt] = []
-        say(f"Starting a station and {drones} drone{'s' * (drones != 1)} on loopback ...")
+        say(f"Starting a station and {counted(drones, 'drone')} on loopback ...")
         self.station = fleet.station("--budget", budget, "--policy", policy, "--period", PERIOD, "--deadline", DEADLINE)
         step = (COSTLIEST - CHEAPEST) / max(1, drones - 1)
         self._costs = {f"drone-{n + 1:02d}": round(CHEAPEST + n * step, 2) for n in range(drones)}

@@ -1,0 +1,73 @@
+import json
+import time
+from contextlib import closing
+
+import pytest
+
+from honeywing.drone import scribe as scribe_module
+from honeywing.drone.journal import Journal
+from honeywing.drone.memory import Memory
+from honeywing.drone.outputs import EventLog, Uploads
+from honeywing.drone.scribe import Scribe
+from honeywing.visits.record import Command, Visit
+from tests.fleet import counters_at, visits_at
+
+
+@pytest.fixture
+def scribe(tmp_path):
+    with (
+        closing(Journal(tmp_path / "journal.db", time.time())) as journal,
+        closing(Uploads(tmp_path / "up")) as uploads,
+    ):
+        yield Scribe(journal, Memory(()), uploads, EventLog(tmp_path / "events.json"), time.time)
+
+
+def a_visit(key, *lines, ended=None):
+    commands = [Command(1.0, line) for line in lines]
+    return Visit(id=key, protocol="telnet", src_ip="192.0.2.1", started=1.0, ended=ended, commands=commands)
+
+
+def test_an_open_visit_is_journalled_and_shipped_as_it_grows(scribe, tmp_path):
+    visit = a_visit("a", "uname -a")
+    scribe.changed(visit)
+    scribe.flush()
+    assert [len(each.commands) for each in visits_at(tmp_path)] == [1]
+    visit.commands.append(Command(2.0, "id"))
+    visit.ended = 3.0
+    scribe.changed(visit)
+    scribe.flush()
+    events = [json.loads(line) for line in (tmp_path / "events.json").read_text().splitlines()]
+    assert [each.get("input") or each["eventid"] for each in events] == [
+        "cowrie.session.connect",
+        "uname -a",
+        "id",
+        "cowrie.session.closed",
+    ]
+
+
+def test_a_flood_of_large_visits_is_bounded_and_counted_and_leaves_room_for_small_ones(scribe, tmp_path):
+    begun = a_visit("begun", "uname -a")
+    scribe.changed(begun)
+    scribe.flush()
+    large = ["x" * 16_000] * 8
+    for number in range(100):
+        scribe.changed(a_visit(f"large{number}", *large, ended=2.0))
+    scribe.changed(a_visit("begun", "uname -a", *large, ended=2.0))
+    scribe.changed(a_visit("small", "id", ended=2.0))
+    scribe.flush()
+    kept = {visit.id: visit for visit in visits_at(tmp_path)}
+    assert "small" in kept
+    assert (len(kept["begun"].commands), kept["begun"].ended) == (1, 1.0)
+    assert (len(kept) - 2) * 128_000 <= scribe_module.MAX_ENDED_BYTES / 2
+    assert counters_at(tmp_path)["dropped_undelivered"] == 103 - len(kept)
+
+
+def test_long_lines_past_the_allowance_are_journalled_unsplit(scribe, tmp_path, monkeypatch):
+    split = []
+    monkeypatch.setattr(scribe_module, "split_steps", lambda text, _: split.append(text) or ())
+    scribe.changed(a_visit("long", *["x" * 16_000] * 8, ended=2.0))
+    scribe.changed(a_visit("short", "id", ended=2.0))
+    scribe.flush()
+    assert "id" in split
+    assert sum(map(len, split)) <= scribe_module.LONG_CHARS_A_FLUSH
+    assert (counters_at(tmp_path)["new"], len(visits_at(tmp_path))) == (1, 2)
