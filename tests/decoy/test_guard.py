@@ -112,6 +112,17 @@ def test_a_stream_dries_up_when_its_source_is_silent():
             victim.recv(4096)
 
 
+def test_nothing_is_sent_to_a_servers_port():
+    with listening() as decoy, socket.socket(type=socket.SOCK_DGRAM) as echo:
+        try:
+            echo.bind(("127.0.0.77", 7))
+        except PermissionError:
+            pytest.skip("only root may bind a low port")
+        echo.sendto(b"PARROT AUTH", (HOST, decoy.ports["discovery"]))
+        wait_for(lambda: decoy.counters["replies_withheld"] == 1)
+        assert decoy.catch.said("discovery") == ["PARROT AUTH"]
+
+
 class Fragile(Catch):
     def changed(self, visit):
         if visit.commands and visit.commands[-1].text == "boom" and not visit.ended:

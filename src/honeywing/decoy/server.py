@@ -106,7 +106,9 @@ class Decoy:
             for name, service in self._profile.services.items():
                 sockets[name] = self._bind_one(name, service)
             if self._sandbox:
-                self._sandbox.refuse_loop([bound.getsockname() for bound in sockets.values()])
+                self._sandbox.refuse_loop(
+                    [each.getsockname() for each in sockets.values() if each.type == socket.SOCK_STREAM]
+                )
         except InputError:
             for bound in sockets.values():
                 bound.close()

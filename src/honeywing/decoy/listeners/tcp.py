@@ -9,6 +9,7 @@ from honeywing.decoy.protocols.conversation import DataChannel
 
 MAX_BACKLOG = 16384  # unread input past this waits in the kernel, and then at the visitor
 MAX_UNSENT = 16384  # no more output is made while this much waits for the visitor
+PARTING_SECONDS = 3.0  # how long answers are waited for once the visitor has closed its half, and has probably gone
 
 
 class Connection(OpenVisit, asyncio.Protocol):
@@ -35,9 +36,12 @@ class Connection(OpenVisit, asyncio.Protocol):
 
     def eof_received(self) -> bool:
         """A visitor may send all its lines and close its half; it still gets the answers."""
-        self.visitor_done = True
+        self.visitor_done, self.heard = True, self.site.loop.time()
         self.take_turn()
         return True
+
+    def overdue(self, now: float) -> bool:
+        return super().overdue(now) or (self.visitor_done and now - self.heard > PARTING_SECONDS)
 
     def connection_lost(self, error: Exception | None) -> None:
         self.abort()

@@ -3,5 +3,3 @@
 from honeywing.decoy.protocols.mavlink.link import Link
 
 converse = Link
-
-__all__ = ["converse"]
