@@ -55,11 +55,15 @@ class Downloads:
             await self._end(ticket)
 
     async def _next(self, ticket: object) -> bytes:
+        async with self._turn:
+            return await self._desk.run(partial(self._make_chunk, ticket))
+
+    def _make_chunk(self, ticket: object) -> bytes:
+        """No coroutine may hold the chunks: a cancelled one lives on in its traceback, and the view would too."""
         chunks = self._open.get(ticket)
         if chunks is None:  # an error breaks the connection, so a part cannot pass for the whole
             raise TimeoutError(f"the client took nothing of an export for {STALL:g} s")
-        async with self._turn:
-            return await self._desk.run(lambda: next(chunks, b""))
+        return next(chunks, b"")
 
     async def _end(self, ticket: object) -> None:
         """This drops the last reference to the chunks, which closes their view of the store."""

@@ -51,7 +51,7 @@ function figure({ description, xTitle, yTitle, legend = [], data: [headings, ...
 
 /**
  * Stacked bars. Each has `values` (one for each of `series`), a `tip`, perhaps a `limit` to draw a line at, and a
- * `label`, which is shown if its `index` is a round one. Labels then move with their bars as time goes on.
+ * `label`, which is shown if its `index` is a round one.
  */
 export function barChart({ bars, series, slots = bars.length, finest = 1, ...labels }) {
   const highest = Math.max(0, ...bars.map((bar) => Math.max(bar.limit ?? 0, bar.values.reduce((a, b) => a + b))));
@@ -60,12 +60,12 @@ export function barChart({ bars, series, slots = bars.length, finest = 1, ...lab
   const every = [1, 2, 3, 4, 6, 10, 12, 20, 24].find((step) => step * X_LABELS >= slots - 1) ?? slots;
   const draw = ({ values, limit, label, index, tip }, n) => {
     const left = n * width;
+    const across = { x: at(left + (width * GAP) / 2), width: at(width * (1 - GAP)) };
     let base = 0;
     const piece = (value, kind) => {
       const height = value && Math.max(value / top, 0.008); // never too thin to see
       base += height;
-      const box = { x: at(left + (width * GAP) / 2), width: at(width * (1 - GAP)), y: at(1 - base), height: at(height) };
-      return h("rect", { class: series[kind], ...box });
+      return h("rect", { class: series[kind], ...across, y: at(1 - base), height: at(height) });
     };
     const level = at(1 - limit / top);
     return [

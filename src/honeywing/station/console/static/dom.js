@@ -50,12 +50,10 @@ export function render(parent, ...children) {
   patchChildren(parent, h("div", {}, children).children);
 }
 
-/** Whether rendering these children would remove a row in which the reader has focus or has selected text. */
-export function wouldDisturb(parent, ...children) {
-  const selection = getSelection();
-  const held = [parent.querySelector(":focus-visible"), selection.isCollapsed ? null : selection.anchorNode];
+/** Whether rendering these children would remove a row that holds any of `nodes`. */
+export function wouldRemove(nodes, parent, ...children) {
   const keys = new Set(keysIn(h("div", {}, children)));
-  return held.some((node) => {
+  return nodes.some((node) => {
     for (; node !== parent && parent.contains(node); node = node.parentNode) {
       const key = described.get(node)?.key;
       if (key !== undefined && !keys.has(key)) return true;
@@ -101,7 +99,8 @@ function insert(parent, node, place) {
 
 function create(parent, { tag }) {
   if (!tag) return document.createTextNode("");
-  return tag === "svg" || parent.namespaceURI === SVG ? document.createElementNS(SVG, tag) : document.createElement(tag);
+  const drawn = tag === "svg" || parent.namespaceURI === SVG;
+  return drawn ? document.createElementNS(SVG, tag) : document.createElement(tag);
 }
 
 function patch(node, description) {

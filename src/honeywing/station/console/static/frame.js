@@ -6,7 +6,7 @@ import { ago, number, sentence } from "./format.js";
 import { SECTIONS } from "./pages/index.js";
 import { button, empty, submitted } from "./widgets.js";
 
-const brand = () => h("p.brand", {}, h("img", { src: "/console/logo.svg", alt: "", width: 28, height: 28 }), "Honeywing");
+const brand = () => h("p.brand", {}, h("img", { src: "/console/logo.svg", alt: "", width: 28 }), "Honeywing");
 
 export function signInForm(problem, signIn) {
   return h("main.sign-in", {},

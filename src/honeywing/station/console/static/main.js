@@ -2,10 +2,10 @@
 
 import { currentRoute, takeToken } from "./address.js";
 import { Failure, get, token } from "./api.js";
-import { render, wouldDisturb } from "./dom.js";
+import { render, wouldRemove } from "./dom.js";
 import { now, sentence, setStationTime } from "./format.js";
 import { frame, signInForm } from "./frame.js";
-import { Poll } from "./live.js";
+import { Poll, keepingPlace, nodesInUse } from "./live.js";
 import { clearOverlays } from "./overlays.js";
 import { pageFor } from "./pages/index.js";
 
@@ -57,7 +57,7 @@ function show(answer, asked) {
   const arriving = state.loading;
   const unasked = !asked && !arriving;
   if (unasked && poll.paused) return;
-  const held = unasked && wouldDisturb(app, view({ ...state, ...answer }));
+  const held = unasked && wouldRemove(nodesInUse(), app, view({ ...state, ...answer }));
   // While the station is away, the last page's rows must not pass for those of other filters.
   if (arriving && answer.failure) state.data = null;
   Object.assign(state, answer, { held, loading: false }, held && { data: state.data });
@@ -69,14 +69,14 @@ function view(shown) {
   if (shown.summary) return frame(pageFor(shown.route), { ...shown, paused: poll.paused }, controls);
   const { failure } = shown;
   if (token.get() && !failure) return null;
-  const problem = failure?.refusesToken ? "The station does not accept that token." : failure && sentence(failure.message);
-  return signInForm(problem, controls.signIn);
+  const problem = failure?.refusesToken ? "the station does not accept that token" : failure?.message;
+  return signInForm(problem && sentence(problem), controls.signIn);
 }
 
 function draw() {
   const focused = document.activeElement;
   document.title = state.summary ? `${pageFor(state.route).title} · Honeywing` : "Sign in · Honeywing";
-  render(app, view(state));
+  keepingPlace(() => render(app, view(state)));
   if (!focused.isConnected) focusHeading();
 }
 

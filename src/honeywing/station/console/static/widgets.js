@@ -33,12 +33,6 @@ export function facts(pairs) {
   return h("dl.facts", {}, given.map(([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value))));
 }
 
-export function techniques(list) {
-  return h("ul.techniques", {}, list.map(({ id, name }) => h("li", {}, badge("", id), " ", name)));
-}
-
-export const steps = (list) => h("ol.steps", {}, list.map((step) => h("li", {}, code(step))));
-
 /** `columns` are `[heading, cell(item), class]`. On a narrow screen each row becomes a block, with these headings. */
 export function table(label, columns, items, keyOf) {
   const cells = (item) =>

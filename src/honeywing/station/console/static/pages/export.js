@@ -31,13 +31,13 @@ export const exporting = {
   view: (_, { params }) =>
     h("form.card.export", { onsubmit: submitted(download) },
       Object.entries(FORMATS).map(([title, formats]) =>
-        h("fieldset.formats", {}, h("legend", {}, title), formats.map((format) => choice(format, params.format ?? "cowrie")))),
-      h("fieldset.narrowing", {}, h("legend", {}, "Filters"), droneInput(params.drone), timeInputs(params)),
+        h("fieldset", {}, h("legend", {}, title), formats.map((format) => choice(format, params.format)))),
+      h("fieldset", {}, h("legend", {}, "Filters"), droneInput(params.drone), timeInputs(params)),
       h("p.muted", {}, "With a filter, signatures and blocked sources are those of the visits that it chooses."),
       h("button.primary", {}, "Download")),
 };
 
-function choice([value, name, about], chosen) {
+function choice([value, name, about], chosen = "cowrie") {
   return h("label.choice", {},
     h("input", { type: "radio", name: "format", value, checked: value === chosen }),
     h("span", {}, h("strong", {}, name), h("small", {}, about)));

@@ -35,7 +35,7 @@ export const fleet = {
 
   view: (page, route) => listing(page, route,
     (drones) => table("Drones", COLUMNS, drones, ({ name }) => name),
-    empty("No drone has joined yet", "Invite one, and run the command that you are given on it. It then shows here.")),
+    empty("No drone has joined yet", "Invite one: you get a command to run on the drone, which then shows here.")),
 };
 
 function nameAndWarnings({ name, warnings }) {

@@ -38,7 +38,7 @@ export const overview = {
 
 function tiles(summary) {
   const tile = (page, label, figure, note, tone) =>
-    h("a.card.tile", { href: link(page) }, h("span", {}, label), h("strong", {}, figure), h("small", { class: tone }, note));
+    h("a.card.tile", { href: link(page) }, label, h("strong", {}, figure), h("small", { class: tone }, note));
   const warned = summary.warned > 0;
   return h("div.tiles", {},
     tile("fleet", "Drones", number(summary.drones), warned ? `${number(summary.warned)} with warnings` : "no warnings",
@@ -81,7 +81,8 @@ function commonestCard({ signatures, sources }) {
   const ranking = (title, items, keyOf, label) => items.length > 0 && [
     h("h3", {}, title),
     h("ol.ranking", {}, items.map((item) =>
-      h("li", { key: keyOf(item) }, label(item), meter(item.visits / items[0].visits), h("span", {}, number(item.visits))))),
+      h("li", { key: keyOf(item) },
+        label(item), meter(item.visits / items[0].visits), h("span", {}, number(item.visits))))),
   ];
   return card("Most seen in this period", null,
     ranking("Signatures", signatures, ({ id }) => id, ({ id, preview }) => signatureLink(id, preview)),

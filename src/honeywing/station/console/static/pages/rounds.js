@@ -37,11 +37,11 @@ export function spendCard(title, latest) {
 
 export function menuCard({ menu }, { policy }) {
   if (!menu.length) {
-    return card("Current menu", null, empty("No item on offer", "The station posts no item that its budget cannot pay."));
+    return card("Current menu", null, empty("No item on offer", "The budget may be too small to pay for any."));
   }
   const offer = ({ size, reward }) => `${money(reward)} for ${count(size, "new byte")}`;
   return card("Current menu", muted(`${count(menu.length, "item")}, ${POLICIES[policy]}`), pointChart({
-    description: `${count(menu.length, "item")}. The smallest pays ${offer(menu[0])}, the largest ${offer(menu.at(-1))}.`,
+    description: `The smallest item pays ${offer(menu[0])}, and the largest ${offer(menu.at(-1))}.`,
     yTitle: "Reward in units",
     xTitle: "New bytes",
     points: menu.map((item) => ({ x: item.size, y: item.reward, tip: offer(item) })),

@@ -4,8 +4,7 @@ import { get, getPage } from "../api.js";
 import { h } from "../dom.js";
 import { count, number, stamp } from "../format.js";
 import {
-  badge, card, code, droneLink, empty, facts, filterForm, input, listing, muted, select, steps, table, techniques,
-  visitsLink, when,
+  badge, card, code, droneLink, empty, facts, filterForm, input, listing, muted, select, table, visitsLink, when,
 } from "../widgets.js";
 import { droneInput, withSensors } from "./sensors.js";
 
@@ -43,7 +42,7 @@ export const signature = {
   tools: (_route, _summary, data) => data && muteButton(data.row),
   load: ({ id }) => get(`signatures/${id}`),
 
-  view: ({ row, steps: list, witnesses }) => [
+  view: ({ row, steps, witnesses }) => [
     h("div.card", {}, facts({
       Id: code(row.id),
       State: row.muted ? badge("warn", "muted") : badge("good", "in force"),
@@ -52,15 +51,19 @@ export const signature = {
       "Made (UTC)": stamp(row.created),
       Seen: seen(row),
     })),
-    h("div.columns.uneven", {}, card("Steps", muted("With what varies masked"), steps(list)), techniquesCard(row.techniques)),
+    stepsAndTechniques(steps, row.techniques),
     witnessCard(row, witnesses),
   ],
 };
 
-export function techniquesCard(list) {
-  return card("MITRE ATT&CK", null,
-    list.length ? techniques(list) : h("p", {}, "No rule clearly fits these steps."),
-    h("small", {}, "This mapping is model-labelled: no analyst has reviewed it."));
+export function stepsAndTechniques(steps, techniques) {
+  const step = (text) => h("li", {}, code(text));
+  const technique = ({ id, name }) => h("li", {}, badge("", id), " ", name);
+  return h("div.columns.uneven", {},
+    card("Steps", muted("With what varies masked"), h("ol.steps", {}, steps.map(step))),
+    card("MITRE ATT&CK", null,
+      techniques.length ? h("ul.techniques", {}, techniques.map(technique)) : "No rule clearly fits these steps.",
+      h("small", {}, "This mapping is model-labelled: no analyst has reviewed it.")));
 }
 
 function stepsAndId(row) {

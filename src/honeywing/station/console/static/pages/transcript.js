@@ -1,8 +1,8 @@
 import { get } from "../api.js";
 import { h } from "../dom.js";
 import { count, duration, size, stamp } from "../format.js";
-import { card, code, droneLink, facts, muted, signatureLink, sourceLink, steps } from "../widgets.js";
-import { techniquesCard } from "./signatures.js";
+import { card, code, droneLink, facts, muted, signatureLink, sourceLink } from "../widgets.js";
+import { stepsAndTechniques } from "./signatures.js";
 import { visitBadges } from "./visits.js";
 
 const TAB = 8;
@@ -16,9 +16,7 @@ export const transcript = {
     h("div.card", {}, summary(data)),
     data.row.sighting && sightingNote(data),
     card("Transcript", muted("Times in UTC"), events(data)),
-    data.steps.length > 0 && h("div.columns.uneven", {},
-      card("Steps", muted("With what varies masked"), steps(data.steps)),
-      techniquesCard(data.techniques)),
+    data.steps.length > 0 && stepsAndTechniques(data.steps, data.techniques),
   ],
 };
 
@@ -41,8 +39,9 @@ function summary({ row, visit }) {
 const port = (number) => Boolean(number) && muted(` port ${number}`);
 
 function sightingNote({ steps }) {
-  const what = steps.length ? "its steps, but not its commands. The drone's own journal has those." : "only this note of it.";
-  return h("p.note", {}, h("strong", {}, "This is a sighting. "), `The visit held nothing new, so the drone sent ${what}`);
+  const sent = steps.length ? "its steps, and kept the commands in its own journal" : "only this note of it";
+  return h("p.note", {},
+    h("strong", {}, "This is a sighting. "), `The visit held nothing new, so the drone sent ${sent}.`);
 }
 
 function events({ row, visit }) {

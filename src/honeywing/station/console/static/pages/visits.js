@@ -23,14 +23,15 @@ const COLUMNS = [
   ["Kind", visitBadges, "tight"],
   ["Drone", (visit) => droneLink(visit.drone), "name"],
   ["Source", (visit) => sourceLink(visit.source), "name"],
-  ["Protocol", (visit) => h("bdi", {}, visit.protocol), "name"],
+  ["Protocol", (visit) => h("bdi", {}, visit.protocol), "word"],
 ];
 
 export const visits = {
   title: "Visits",
   about: "Search looks at commands, steps, logins, files and addresses.",
 
-  tools: ({ params: { drone, since, until } }) => h("a.button", { href: link("export", { drone, since, until }) }, "Export…"),
+  tools: ({ params: { drone, since, until } }) =>
+    h("a.button", { href: link("export", { drone, since, until }) }, "Export…"),
 
   filters(route) {
     const { search, drone, source, protocol, kind, signature } = route.params;
