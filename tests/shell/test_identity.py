@@ -31,6 +31,8 @@ from tests.shell.harness import Visitor
         ("sleep 99 & sleep 1; ps | grep -c 'sleep 9[9]'; kill %1; jobs", "1\n"),
         ("dd if=/proc/$$/exe bs=20 count=1 2>&- | xxd -p", "7f454c4601010100000000000000000002002800\n"),
         ("cp /bin/busybox /tmp/echo; /tmp/echo hi; rm /bin/ls; ls", "hi\n/bin/sh: ls: not found\n"),
+        ("sleep 99 & jobs; killall sleep; pidof sleep", f"[1]+  {'Running':27}sleep 99\n"),
+        ("seq 20000 | sort -rn | head -n 1", "20000\n"),
         ("touch /proc/x", "touch: /proc/x: Read-only file system\n"),
         ("head -c 5000 /dev/zero > /tmp/x/f; du -s /tmp/x/f", "8\t/tmp/x/f\n"),
         ("printf '#!/bin/sh\\nnope' > s; chmod +x s; ./s", "./s: line 2: nope: not found\n"),

@@ -49,9 +49,11 @@ def run_source(shell: Shell, source: Source, numbered: bool = False) -> Work[int
     while True:
         try:
             command = yield from parser.command()
-        finally:
-            if numbered:
-                shell.line = parser.lines_read
+        except ShellError:
+            shell.line = parser.lines_read + parser.ended if numbered else shell.line
+            raise
+        if numbered:
+            shell.line = parser.lines_read
         if command is None:
             return status
         if command != syntax.Sequence([]) and "n" not in shell.options:

@@ -48,7 +48,10 @@ class Port(Struct, frozen=True):
 
 
 class Machine(Struct, frozen=True, kw_only=True):
-    """One installation's identity. All terminals share it, and none changes it."""
+    """One installation's identity. All terminals share it, and none changes it.
+
+    The host name, home, prompt, commands, SSID and kernel log may be any text; the rest is ASCII.
+    """
 
     clock: Callable[[], float]  # seconds since the epoch
     rng: Random

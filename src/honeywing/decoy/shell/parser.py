@@ -240,6 +240,8 @@ class Parser(Lexer):
         return syntax.Case(subject, branches)
 
     def _function(self, name: str) -> Work[Command]:
+        if not NAME.fullmatch(name):
+            raise syntax_error("bad function name")
         if self.next.text == "(":
             yield from self._advance()
             yield from self._expect(")")

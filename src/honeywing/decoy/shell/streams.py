@@ -129,7 +129,7 @@ class Writer(Stream):
         files = self.session.files
         if text and (node := files.node(self._number)):
             self.session.budget.spend(1 + (0 if isinstance(node.content, bytearray) else node.size // 8192))
-            self.session.note_written(self._path, files.store(node, text.encode("latin-1"), append=True))
+            self.session.note_written(self._path, files.store(node, text.encode("latin-1", "replace"), append=True))
 
 
 class Device(Stream):
@@ -160,7 +160,7 @@ class Capture(Stream):
 
     def write(self, text: str) -> None:
         check_size(len(self._data) + len(text))
-        self._data += text.encode("latin-1")
+        self._data += text.encode("latin-1", "replace")
         self.weigh(len(self._data))
 
     @property

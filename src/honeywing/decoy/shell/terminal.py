@@ -114,10 +114,8 @@ class Terminal:
     def _resume(self, job: Job, error: Exception | None = None) -> None:
         """Run a job until it yields, and send it to the back of the queue."""
         session, budget = self._session, self._session.budget
-        session.jobs.remove(job)
-        budget.held, budget.held_by_others = job.held, sum([other.held for other in session.jobs])
+        budget.held, budget.held_by_others = job.held, sum([other.held for other in session.jobs]) - job.held
         budget.slice -= 1 + len(session.jobs) // 4
-        session.jobs.append(job)
         session.current, job.pause = job, None
         try:
             pause = job.work.throw(error) if error else next(job.work)
@@ -130,6 +128,8 @@ class Terminal:
             self._pass_on(fatal)
         else:
             job.pause, job.held = pause or job.pause, budget.held
+            session.jobs.remove(job)
+            session.jobs.append(job)
 
     def _retire(self, job: Job, status: int) -> None:
         job.status = status

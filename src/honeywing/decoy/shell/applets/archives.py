@@ -54,9 +54,13 @@ def gzip(call: Call) -> Work[None]:
         if expanding and not to_output and "t" not in options and not name.endswith(".gz"):
             call.complain(f"{name}: unknown suffix - ignored")
             continue
+        target = name[:-3] if expanding else name + ".gz"
+        if not to_output and not options.any("ft") and call.find(target):
+            call.complain(f"can't open '{target}': File exists")
+            continue
         text = yield from (_expand if expanding else _compress)(call, (yield from stream.rest()))
         if "t" not in options:
-            (call.output if to_output else call.open(name[:-3] if expanding else name + ".gz", "w")).write(text)
+            (call.output if to_output else call.open(target, "w")).write(text)
         if not to_output and not options.any("kt"):
             call.files.remove(call.path(name))
 

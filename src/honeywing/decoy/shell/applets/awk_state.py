@@ -92,6 +92,8 @@ class State:
             value = ahead.pop() if ahead else None
             if kind == "c":
                 value = chr(whole(value) % 256) if is_numeric(value) else self.text(value)[:1]
+            elif kind in "di" and not -(2**31) <= number(value) < 2**31:
+                value = -(2.0**31)  # it is passed as a C int
             text = convert(flags, width, precision, kind, self.text(value) if kind in "cs" else number(value))
             size += len(text)
             check_size(size)

@@ -160,7 +160,8 @@ def wait(call: Call) -> Work[None]:
 
 
 @applet("jobs")
-def jobs(call: Call) -> None:
+def jobs(call: Call) -> Work[None]:
+    yield None  # a job that was just started takes its name
     options = call.options("lp")
     running = call.shell.background = [job for job in call.shell.background if job.status is None]
     for index, job in reversed(list(enumerate(running, 1))):

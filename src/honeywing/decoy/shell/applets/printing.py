@@ -82,6 +82,8 @@ def _number(call: Call, ahead: list[str], kind: str) -> float:
     value: float | None = c_integer(text)
     if kind in "eEfFgG" and FLOAT.fullmatch(text):
         value = float(text)
+    elif value is not None and not -(2**63) <= value < 2 ** (63 if kind in "di" else 64):
+        value = None
     if value is None:
         call.complain(f"invalid number '{text}'")
     return value or 0

@@ -31,7 +31,8 @@ def _tasks(call: Call) -> list[Task]:
 
 
 @applet("ps", "[w]")
-def ps(call: Call) -> None:
+def ps(call: Call) -> Work[None]:
+    yield None  # jobs that were just started take their names
     width = None if "w" in "".join(call.arguments) or not call.output.is_terminal else call.session.columns - 1
     call.print("  PID USER       VSZ STAT COMMAND")
     for task in _tasks(call):
@@ -65,7 +66,8 @@ def _named(call: Call, name: str) -> list[int]:
 
 
 @applet("pidof", "[-s] [NAME]...")
-def pidof(call: Call) -> None:
+def pidof(call: Call) -> Work[None]:
+    yield None
     options = call.options("so:")
     pids = [pid for name in call.arguments for pid in reversed(_named(call, name))][: 1 if "s" in options else None]
     call.write(" ".join(map(str, pids)) + "\n" * bool(pids))
@@ -135,6 +137,7 @@ def _list_signals(call: Call, words: list[str]) -> None:
 
 @applet("killall", "[-lq] [-SIG] PROCESS_NAME...")
 def killall(call: Call) -> Work[None]:
+    yield None
     signal = _take_signal(call, "q")
     quiet = "q" in call.options("q")
     if not call.arguments:
