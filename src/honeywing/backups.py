@@ -13,6 +13,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from io import BufferedIOBase
 from pathlib import Path
+from types import GenericAlias
 from typing import Annotated, Any, TypeVar
 
 import msgspec
@@ -121,7 +122,7 @@ class Tables:
             raise Damaged(f"damaged: its version has no table '{record.table[:64]}' with those columns")
         first = record.table in self._unseen
         self._unseen.discard(record.table)
-        row_type: Any = tuple.__class_getitem__(tuple(columns[name] for name in record.columns))
+        row_type: Any = GenericAlias(tuple, tuple(columns[name] for name in record.columns))
         return [_decode(row, row_type) for row in record.rows], first
 
     def check_complete(self) -> None:

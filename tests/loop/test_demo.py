@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 
 import psutil
@@ -24,7 +25,9 @@ def test_the_demo_reports_what_the_station_holds(tmp_path):
 
 
 def test_a_replay_sends_every_visit_with_commands(tmp_path):
-    result = honeywing("demo", "--drones", 2, "--replay", shared("data/logs/cowrie.json"), "--state", tmp_path)
+    settings = os.environ | {"HONEYWING_DB": "postgresql://127.0.0.1:1/must-not-reach-the-demo"}
+    log = shared("data/logs/cowrie.json")
+    result = honeywing("demo", "--drones", 2, "--replay", log, "--state", tmp_path, env=settings)
     assert "Caught: 9 visits" in result.stdout
     assert len(visits_at(tmp_path / "station")) == 9
 

@@ -6,17 +6,21 @@ import random
 import secrets
 import sqlite3
 import threading
+import time
 from collections.abc import Sequence
 
 import msgspec
 
 from honeywing.drone.journal import Journal
-from honeywing.drone.link import Backoff, Link, LinkError, StationRefusal
+from honeywing.drone.link import Backoff, Link, LinkError, StationRefusal, WrongCertificate
 from honeywing.drone.records import Membership
+from honeywing.errors import InputError
 from honeywing.logs import Trouble
 from honeywing.wire.address import Address, parse_address
 from honeywing.wire.invitation import Invitation
 from honeywing.wire.messages import Enrolment, Welcome
+
+START_WAIT = 3.0  # seconds
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +29,7 @@ def link_to(membership: Membership, relays: Sequence[Address]) -> Link:
     return Link(parse_address(membership.address), membership.fingerprint, membership.secret, relays)
 
 
-def is_used_here(journal: Journal, invitation: Invitation) -> bool:
+def _is_used_here(journal: Journal, invitation: Invitation) -> bool:
     membership = journal.get("membership", Membership)
     return membership is not None and membership.invitation == _digest(invitation)
 
@@ -51,12 +55,26 @@ def join(journal: Journal, invitation: Invitation, relays: Sequence[Address]) ->
     return membership
 
 
+def join_soon(journal: Journal, invitation: Invitation, relays: Sequence[Address]) -> None:
+    """Join, or raise InputError. A station that is only just starting gets a moment."""
+    end = time.monotonic() + START_WAIT
+    while not _is_used_here(journal, invitation):
+        try:
+            join(journal, invitation, relays)
+        except LinkError as error:
+            if isinstance(error, StationRefusal | WrongCertificate):
+                raise InputError(str(error)) from None
+            if time.monotonic() > end:
+                raise InputError(f"{error} (with --keep-trying, the decoy runs meanwhile)") from None
+            time.sleep(START_WAIT / 10)
+
+
 def join_patiently(
     journal: Journal, invitation: Invitation, relays: Sequence[Address], stopping: threading.Event, rng: random.Random
 ) -> None:
     """Try until the drone has joined with this invitation, or is stopped."""
     backoff, trouble = Backoff(rng), Trouble(log, "cannot join yet; visits wait in the journal", "the station answers")
-    while not stopping.is_set() and not is_used_here(journal, invitation):
+    while not stopping.is_set() and not _is_used_here(journal, invitation):
         try:
             join(journal, invitation, relays)
         except (LinkError, sqlite3.Error) as error:

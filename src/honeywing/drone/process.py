@@ -123,8 +123,12 @@ class _Drone:
         try:
             await self._bind()
             jobs = [self._keep_files]
-            if self._options.invitation or self._journal.get("membership", Membership):
-                await asyncio.to_thread(self._join_at_start)
+            invitation = self._options.invitation
+            if invitation or self._journal.get("membership", Membership):
+                from honeywing.drone import joining  # a drone that flies alone needs no HTTP client
+
+                if invitation and not self._options.keep_trying:
+                    await asyncio.to_thread(joining.join_soon, self._journal, invitation, self._options.via)
                 jobs.append(self._stay_in_touch)
             gc.freeze()  # what is loaded by now stays, so the collector need not walk it again
             threads = [threading.Thread(target=job, name=job.__name__, daemon=True) for job in jobs]
@@ -164,17 +168,6 @@ class _Drone:
             self._events.append([])
         if self._options.blocklist_file:
             self._write(self._options.blocklist_file, self._block_list(), 0o644)
-
-    def _join_at_start(self) -> None:
-        from honeywing.drone import joining  # a drone that flies alone needs no HTTP client
-        from honeywing.drone.link import LinkError
-
-        invitation = self._options.invitation
-        if invitation and not self._options.keep_trying and not joining.is_used_here(self._journal, invitation):
-            try:
-                joining.join(self._journal, invitation, self._options.via)
-            except LinkError as error:
-                raise InputError(str(error)) from None
 
     def _stay_in_touch(self) -> None:
         from honeywing.drone import joining

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import os
 import signal
 import subprocess
 import sys
@@ -30,7 +31,8 @@ class Process:
         self.log = state.with_name(f"{state.name}.log")
         self.flags = [str(flag) for flag in flags]
         self._command = command
-        self._env = env
+        # The user's own settings, such as a real station's database, must not reach a local one.
+        self._env = {name: value for name, value in (env or os.environ).items() if not name.startswith("HONEYWING_")}
         self.start()
 
     def start(self) -> None:

@@ -23,6 +23,7 @@ from honeywing.station.state import open_station
 from honeywing.wire.address import Address
 
 MAX_CONNECTIONS = 12_000
+BACKLOG = 2048
 STOP_WAIT = 5  # seconds that requests under way get at a stop
 
 log = logging.getLogger(__name__)
@@ -33,10 +34,12 @@ def serve(state: Path, listen: Address, settings: Settings, db: str | None = Non
     with _listen(listen) as listener, contextlib.closing(open_station(state, create=True, db=db)) as store:
         bound = Address(listen.host, listener.getsockname()[1])
         settings = replace(settings, address=settings.address or _reachable(bound))
-        store.save_settings(settings)
+        _prepare_process()
         identity = certificate.ensure(store, settings.address or f"localhost:{bound.port}")
         write_atomically(state / "certificate.pem", identity.public.encode(), 0o644)
         write_atomically(state / "key.pem", identity.private.encode())
+        store.save_settings(settings)
+        listener.listen(BACKLOG)  # at once, because from here on `invite` works and a drone may dial
         config = uvicorn.Config(
             create_app(Service(store)),
             ssl_certfile=state / "certificate.pem",
@@ -44,6 +47,7 @@ def serve(state: Path, listen: Address, settings: Settings, db: str | None = Non
             timeout_keep_alive=int(min(3 * settings.period, 120)) + 5,  # a handshake costs more than a round's messages
             timeout_graceful_shutdown=STOP_WAIT,
             limit_concurrency=MAX_CONNECTIONS,
+            backlog=BACKLOG,
             log_config=None,
             log_level="error",
             access_log=False,
@@ -52,8 +56,7 @@ def serve(state: Path, listen: Address, settings: Settings, db: str | None = Non
             proxy_headers=False,
             ws="none",
         )
-        _prepare_process()
-        listener.listen(config.backlog)
+        gc.freeze()  # a full collection over all that is loaded would stall a round for a tenth of a second
         fields = {"address": f"https://{bound}", "policy": settings.policy, "fingerprint": identity.fingerprint}
         log.info("station listening", extra={"fields": fields})
         with contextlib.suppress(KeyboardInterrupt):
@@ -62,7 +65,7 @@ def serve(state: Path, listen: Address, settings: Settings, db: str | None = Non
 
 
 def _listen(address: Address) -> socket.socket:
-    """Bind first, so that a busy port changes nothing. Connections are taken only once the station is ready."""
+    """Bind first, so that a busy port changes nothing."""
     listener = socket.socket(socket.AF_INET6 if ":" in address.host else socket.AF_INET)
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     try:
@@ -85,7 +88,6 @@ def _prepare_process() -> None:
     # A transaction gives up the interpreter at each statement. At the default of 5 ms it would crawl under load.
     sys.setswitchinterval(0.0005)
     importlib.import_module("scipy.optimize")  # or the first menu that needs ironing would load it inside its round
-    gc.freeze()  # a full collection over all that is loaded would stall a round for a tenth of a second
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = MAX_CONNECTIONS + 100
     if 0 <= soft < wanted:
