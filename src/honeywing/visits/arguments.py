@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from honeywing.visits.paths import mask_own, mask_read
 from honeywing.visits.placeholders import FILE, HOST, URL, VALUE
 from honeywing.visits.tokens import is_number, is_placeholder, mask_tokens, mask_word
-from honeywing.visits.vocabulary import INTERPRETERS
+from honeywing.visits.vocabulary import INTERPRETERS, SYSTEM_NAMES
 
 RUN_FILE = f"./{FILE}"
 
@@ -18,7 +18,7 @@ _REPEATED_OPTION = re.compile(r"-([A-Za-z]{1,8}?)\1+")
 _SETTING = re.compile(rf"([A-Za-z_{VALUE}][\w{VALUE}]*=)(.+)")
 _MODE = re.compile(r"[ugoa]*[-+=][A-Za-z]*(?:,[ugoa]*[-+=][A-Za-z]*)*")
 _TAR_LETTERS = re.compile(r"(?=.*f)[cxtzjJvpf]{2,6}")
-_ACCOUNT = re.compile(r"([a-z_][a-z0-9_-]*):[^/].*")
+_ACCOUNT = re.compile(rf"([a-z_][a-z0-9_-]*|{VALUE}):[^/].*")
 _KEY_TYPES = ("ssh-rsa", "ssh-dss", "ssh-ed25519")
 
 
@@ -64,15 +64,16 @@ def _remote(word: str) -> str:
     return HOST if "@" in word or ":" in word or word == HOST else mask_read(word)
 
 
-def _tag(word: str) -> str:
-    """An argument of the visitor's own program: mostly a label for the campaign, such as `telnet.x86` or `ROOTS`."""
-    masked = _any(word)
-    return masked if masked.islower() and VALUE not in masked else VALUE
+def _label(word: str) -> str:
+    """An operand of the visitor's own program: a name or a label such as `telnet.x86`, unless it is well known."""
+    masked = mask_own(word)
+    return VALUE if FILE in masked else masked
 
 
-def _process(word: str) -> str:
-    masked = _any(word)
-    return VALUE if masked in (HOST, FILE) or VALUE in masked or masked.startswith(".") else masked
+def _name(word: str) -> str:
+    """A process, a service or an account. Only the system's own keep their names."""
+    name = word.removesuffix(".service")
+    return name if name in SYSTEM_NAMES or name == "root" else VALUE
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,7 +91,7 @@ _SYNTAXES = {
     program: syntax
     for programs, syntax in (
         ("wget", _Syntax(_url, _url, {**_SAVED_AS, "-O": mask_own, "-P": mask_own})),
-        ("curl fetch lwp-download", _Syntax(_url, _url, {**_SAVED_AS, "-T": mask_read, "-u": _value})),
+        ("curl fetch lwp-download", _Syntax(_url, _url, {**_SAVED_AS, "-T": mask_read, "-u": _value, "-A": _value})),
         ("tftp", _Syntax(_host, _host, {"-m": mask_word, **dict.fromkeys(("-r", "-l", "get", "put"), mask_own)})),
         ("ftpget ftpput", _Syntax(_host, mask_own, dict.fromkeys(("-u", "-p", "-P"), _value))),
         ("ping ping6 traceroute", _Syntax(_host, _host, dict.fromkeys(("-c", "-s", "-w", "-W", "-i"), _value))),
@@ -107,17 +108,24 @@ _SYNTAXES = {
         ("chown chgrp", _Syntax(_any, mask_own)),
         ("tar", _Syntax(_archive, mask_read)),
         ("cat ls stat file du wc more less strings base64 md5sum sha1sum sha256sum", _Syntax(mask_read, mask_read)),
-        ("vi vim nano lsattr readlink sort uniq tac nl zcat cmp diff", _Syntax(mask_read, mask_read)),
+        ("vi vim nano lsattr readlink sort uniq tac nl zcat cmp diff xxd pico", _Syntax(mask_read, mask_read)),
         ("head tail hexdump od", _Syntax(_count_or_file, _count_or_file, _COUNTS)),
         ("[ test", _Syntax(options=dict.fromkeys(("-f", "-e", "-x", "-d", "-s", "-w", "-r"), mask_read))),
         ("dd", _Syntax(options={"if": mask_read, "of": mask_own})),
-        ("pkill killall pidof pgrep", _Syntax(_process, _process)),
+        ("pkill killall pidof pgrep", _Syntax(_name, _name)),
+        ("useradd adduser usermod userdel deluser passwd", _Syntax(_name, _name, {"-p": _value, "-s": mask_read})),
+        ("service", _Syntax(_name)),
+        ("systemctl", _Syntax(_any, _name)),
+        ("screen", _Syntax(options=dict.fromkeys(("-S", "-r", "-x"), _value))),
+        ("openssl", _Syntax(_any, _value)),
+        ("java", _Syntax(mask_own, _value)),
+        ("for", _Syntax(_value, mask_read, {"in": mask_read})),
         ("sysctl", _Syntax(mask_tokens, mask_tokens)),
-        ("read for USER PASS PORT EPRT", _Syntax(_value)),
+        ("read USER PASS PORT EPRT", _Syntax(_value)),
         ("RETR SIZE MDTM CWD LIST NLST MLSD", _Syntax(mask_read, mask_read)),
         ("STOR STOU APPE DELE MKD XMKD RMD XRMD RNFR RNTO", _Syntax(mask_own, mask_own)),
-        (" ".join(INTERPRETERS), _Syntax(mask_own, _tag)),
-        (RUN_FILE, _Syntax(_tag, _tag)),
+        (" ".join(INTERPRETERS), _Syntax(mask_own, _label)),
+        (RUN_FILE, _Syntax(_label, _label)),
     )
     for program in programs.split()
 }
@@ -126,9 +134,11 @@ _UNKNOWN = _Syntax()
 
 def mask_arguments(program: str, words: Sequence[str]) -> Iterator[str]:
     """The masked arguments. An option and its value come as one, so that they stay together when repeats go."""
-    syntax = _SYNTAXES.get(program, _UNKNOWN)
+    syntax = _SYNTAXES.get("passwd" if program.endswith("passwd") else program, _UNKNOWN)
     if program in INTERPRETERS and not {"-c", "-e", "-m", "-r"}.isdisjoint(words):
         syntax = _UNKNOWN  # the operands are a program's text
+    if program == "scp" and "-t" in words:
+        syntax = _SYNTAXES["touch"]  # the receiving end of an upload
     if program in ("echo", "printf"):
         words = _without_secrets(words)
     if program == "sed" and "-i" in words[:-2]:

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from honeywing.visits.arguments import RUN_FILE, mask_arguments
 from honeywing.visits.paths import mask_own, mask_read
-from honeywing.visits.placeholders import FILE, HOST, URL, VALUE, spell
+from honeywing.visits.placeholders import BYTES, FILE, HOST, URL, VALUE, spell
 from honeywing.visits.splitting import SimpleCommand, simple_commands, tidy
 from honeywing.visits.tokens import is_number, mask_word
-from honeywing.visits.vocabulary import ENVIRONMENT, KEYWORDS, PROGRAMS, SHELLS, WRAPPERS
+from honeywing.visits.vocabulary import ENVIRONMENT, KEYWORDS, PROGRAMS, SHELLS, SYSTEM_NAMES, WRAPPERS
 
 MAX_STEP_CHARS = 512
 MAX_SCRIPT_DEPTH = 3  # of `sh -c '...'` within `sh -c "..."`
@@ -16,6 +16,7 @@ MAX_PASSES = 4
 
 _ASSIGNMENT = re.compile(rf"([A-Za-z_{VALUE}][\w{VALUE}]*)=(.*)", re.DOTALL)
 _SYSTEM_PROGRAM = re.compile(r"/+(?:(?:usr/+|usr/+local/+|system/+)?s?bin/+(?:\./)*)?([^/]+)")
+_INIT_SCRIPT = re.compile(r"/etc/(?:rc\.d/)?init\.d/(.+)")
 _SCRIPT_OPTION = re.compile(r"-[a-z]{0,3}c")
 # A step holds no character that a shell would act on, so it needs no quotes and reads back as itself.
 _SYNTAX = re.compile(r"""\\{1,4}[nrt]|[;&|<>()`\n]""")
@@ -77,8 +78,7 @@ def _skip_wrappers(words: Sequence[str]) -> tuple[int, bool]:
         name = _system_program(words[start]) or words[start]
         after = start + 1
         if name in WRAPPERS:
-            while after < len(words) and (words[after].startswith("-") or is_number(words[after])):
-                after += 1
+            after = _skip_options(words, after)
         elif name in SHELLS and after < len(words) and _SCRIPT_OPTION.fullmatch(words[after]):
             after += 1
         elif name not in KEYWORDS and name not in ("eval", "busybox") and not _ASSIGNMENT.fullmatch(name):
@@ -89,6 +89,13 @@ def _skip_wrappers(words: Sequence[str]) -> tuple[int, bool]:
     return start, is_script
 
 
+def _skip_options(words: Sequence[str], start: int) -> int:
+    """The place after a wrapper's own options, as in `sudo -u pilot` and `timeout 5s`."""
+    while start < len(words) and (words[start].startswith("-") or is_number(words[start].rstrip("smh"))):
+        start += 2 if words[start] in ("-u", "-g") else 1
+    return min(start, len(words))
+
+
 def _system_program(word: str) -> str | None:
     """`ls` for `/bin/ls`."""
     found = _SYSTEM_PROGRAM.fullmatch(word)
@@ -96,12 +103,15 @@ def _system_program(word: str) -> str | None:
 
 
 def _mask_words(words: Sequence[str]) -> list[str]:
+    if (script := _INIT_SCRIPT.fullmatch(words[0])) and script[1] in SYSTEM_NAMES:
+        words = ["service", script[1], *words[1:]]
     program = _mask_program(words[0])
     if program == "busybox" and len(words) > 1 and not words[1].startswith("-"):
         return [program, VALUE]  # bots ask for a made-up applet, to find the end of an answer
+    if program == BYTES:
+        return [BYTES]  # another protocol's binary greeting, typed at a shell
     parts: list[str] = []
-    name = words[0].rpartition("/")[2]  # `./x86 x86` passes its own name on, which changes with it
-    for part in mask_arguments(program, [VALUE if word == name else word for word in words[1:] if word != words[0]]):
+    for part in mask_arguments(program, [word for word in words[1:] if word != words[0] or program == RUN_FILE]):
         if not (part == VALUE and parts[-1:] == [HOST]):  # a port belongs to its address
             parts.append(part)
     return [program, *parts]
@@ -111,6 +121,8 @@ def _mask_program(word: str) -> str:
     if assignment := _ASSIGNMENT.fullmatch(word):
         name, value = assignment.groups()
         return f"{name}={mask_word(value)}" if name in ENVIRONMENT else f"{VALUE}={VALUE}"
+    if BYTES in word:
+        return BYTES
     if word in PROGRAMS:
         return word
     if name := _system_program(word):

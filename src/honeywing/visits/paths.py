@@ -8,17 +8,24 @@ import re
 
 from honeywing.visits.placeholders import FILE, HOST, URL
 from honeywing.visits.tokens import MAX_WORD_CHARS, mask_tokens, mask_variables, mask_word
-from honeywing.visits.vocabulary import DIRECTORIES, HOME_FILES, SCRATCH, SYSTEM_FILES
+from honeywing.visits.vocabulary import (
+    DIRECTORIES,
+    HOME_FILES,
+    PROGRAM_DIRECTORIES,
+    SCRATCH,
+    SYSTEM_FILES,
+    SYSTEM_NAMES,
+)
 
 _NO_NAME = re.compile(r"[-*./~{}+]{1,5}")
 _HOME = re.compile(r"^(?:/root|/home/[^/]+)(?=/)")
 _SOCKET = re.compile(r"/dev/(?:tcp|udp)/")
 # Nothing here can be the visitor's own file.
-_KEPT = re.compile(r"/(?:proc|sys|var/log)/[^.]|/dev/(?:null|zero|u?random|mem|watchdog|mtd|sd[a-z]|mmcblk|tty|ubi)")
+_KEPT = re.compile(r"/(?:proc|sys|var/log)/|/dev/(?:null|zero|u?random|mem|watchdog|mtd|sd[a-z]|mmcblk|tty|ubi)")
 
 
 def mask_read(word: str) -> str:
-    """A file that is only read. It may be the visitor's own if it is relative, hidden or in a scratch directory."""
+    """A file that is only read. Its name goes if it is relative, hidden, at home, scratch or an unknown program's."""
     return _mask_path(word, own=False)
 
 
@@ -40,11 +47,20 @@ def _mask_path(word: str, own: bool) -> str:
     directory = _known_directory(path)
     if path == f"{directory}/*":
         return path
-    if directory in SCRATCH:
+    if directory in SCRATCH or directory == "~":
         return FILE
-    if (own or "/." in path) and not _KEPT.match(path):
-        return FILE if directory in ("", "~") else f"{directory}/{FILE}"
+    if _may_be_chosen(path, directory, own):
+        return f"{directory}/{FILE}" if directory else FILE
     return "/".join(map(_mask_name, path.split("/")))
+
+
+def _may_be_chosen(path: str, directory: str, own: bool) -> bool:
+    """Whether the visitor may have named a file that is outside the homes and the scratch directories."""
+    if "/." in path:
+        return True
+    if own:
+        return not _KEPT.match(path)
+    return directory in PROGRAM_DIRECTORIES and posixpath.basename(path) not in SYSTEM_NAMES
 
 
 def _known_directory(path: str) -> str:

@@ -12,7 +12,7 @@ from honeywing.visits.placeholders import BYTES, VALUE, unspell
 
 MAX_NESTING = 16
 
-_ESCAPED_BYTES = re.compile(r"(?:\\{1,4}(?:x[0-9a-fA-F]{1,2}|[0-7]{3,4}))+")
+_ESCAPED_BYTES = re.compile(r"(?:\\{1,4}(?:x[0-9a-fA-F]{1,2}|[0-7]{3,4})|\ufffd)+")  # or not UTF-8
 _TERMINAL_CODE = re.compile(r"\x1b\[[0-9;]{0,16}[A-Za-z~]")  # colours and cursor keys
 _FIELD_SEPARATOR = re.compile(r"\$IFS\b|\$\{IFS\}")
 _SUBSTITUTION = r"(?P<sum> \$\(\( [^()]*+ \)\) ) | (?P<open> \$\( ) | (?P<tick> ` )"

@@ -1,14 +1,12 @@
 """Masking one word, wherever it stands: URLs, addresses, variables, numbers and random tokens."""
 
 import re
-from itertools import pairwise
 
 from honeywing.visits.placeholders import ALL, BYTES, FILE, HOST, URL, VALUE
+from honeywing.visits.randomness import looks_random, oddness
 from honeywing.visits.vocabulary import DEVICE_STEMS, ENVIRONMENT, FILE_ENDINGS, NAMES
 
 MAX_WORD_CHARS = 128  # a longer word is a key, a wallet or a payload
-MIN_RANDOM_LETTERS = 5
-MAX_USUAL_LETTERS = 12  # a longer run may be several words, with an odd pair at each joint
 
 _URL = re.compile(r"[a-zA-Z][a-zA-Z0-9+]{1,9}://.*")
 _VARIABLE = re.compile(rf"\$(?:\{{(\w*)[^}}]*\}}?|(\w+)|[@*#?$!{VALUE}])")
@@ -30,16 +28,6 @@ _DIGITS = re.compile(rf"[0-9{VALUE}]+")
 _BASE64 = re.compile(rf"[A-Za-z0-9+/_{VALUE}-]{{16,}}=*")
 _VALUES = re.compile(rf"{VALUE}(?:[-+.,:_]*{VALUE})+")
 _BYTES = re.compile(rf"{BYTES}[^/]*")
-_HUMPS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
-_CLUSTER = re.compile(r"[^aeiouy]{5,}|(.)\1{3}")
-_BARE_Q = re.compile(r"(?<!s)q(?![ui]|$)")
-
-# The consonants that follow each consonant in English words and Unix names. Any pair with a vowel is usual.
-_FOLLOWERS = {
-    "b": "bdjlrst", "c": "chklmprst", "d": "bdghlmnprsw", "f": "cfglrst", "g": "ghlmnrst", "h": "dlmnrst", "j": "s",
-    "k": "dlnst", "l": "bcdfgklmnpstv", "m": "bdlmnps", "n": "bcdfghjklmnprstv", "p": "cdfghlprst", "q": "l",
-    "r": "bcdfghklmnprstvw", "s": "bcdfhklmnpqrstw", "t": "bcdfhlmnprstw", "v": "", "w": "dhlnrs", "x": "cpt", "z": "z",
-}  # fmt: skip
 
 
 def mask_word(word: str) -> str:
@@ -82,23 +70,6 @@ def is_placeholder(word: str) -> bool:
     return len(word) == 1 and word in ALL
 
 
-def looks_random(letters: str) -> bool:
-    """Whether a run of letters is unlike any word: by its mix of cases, or by consonants that no one could say."""
-    if len(letters) < MIN_RANDOM_LETTERS or letters in NAMES:
-        return False
-    humps = _HUMPS.findall(letters)
-    if len(humps) > 2 and len(letters) < 3 * len(humps):
-        return True
-    oddities = sum(_oddities(hump.lower()) for hump in humps) + sum(len(hump) < 3 for hump in humps[1:])
-    return oddities >= (1 if letters.isupper() else 2 if len(letters) <= MAX_USUAL_LETTERS else 3)
-
-
-def _oddities(letters: str) -> int:
-    pairs = sum(a in _FOLLOWERS and b in _FOLLOWERS and b not in _FOLLOWERS[a] for a, b in pairwise(letters))
-    clusters = sum(len(cluster[0]) - 4 if not cluster[1] else 2 for cluster in _CLUSTER.finditer(letters))
-    return pairs + clusters + len(_BARE_Q.findall(letters))
-
-
 def _mask_piece(piece: str) -> str:
     if piece in NAMES:
         return piece
@@ -113,7 +84,7 @@ def _mask_piece(piece: str) -> str:
 
 def _is_plain(letters: str) -> bool:
     """A stricter test than `looks_random`, for letters that a digit has already made suspect."""
-    return letters[1:].islower() and not _oddities(letters.lower()) and bool(letters.lower().strip("abcdef"))
+    return letters[1:].islower() and oddness(letters) < 0 and bool(letters.lower().strip("abcdef"))
 
 
 def _mask_variable(found: re.Match[str]) -> str:
