@@ -8,7 +8,7 @@ import re
 from typing import NamedTuple
 
 from honeywing.visits.placeholders import PLACEHOLDER
-from honeywing.visits.vocabulary import words
+from honeywing.visits.vocabulary import SHELLS, words
 
 
 class Weight(NamedTuple):
@@ -17,27 +17,35 @@ class Weight(NamedTuple):
     exact: int
     near: int
 
+    @property
+    def unknown(self) -> int:
+        """What it brings when neither is, which is always against the visit."""
+        return min(self.near, -1)
 
-FILTER = Weight(0, 0)  # | wc -l
-EVERYDAY = Weight(2, 1)  # ls -la
+
+ASSIGNMENT = Weight(-3, -3)  # n=$(...): scripts keep their results, and visitors read them
+FILTER = Weight(0, -3)  # | wc -l: attacks repeat their pipelines, and harmless lines do not
+SEARCH = Weight(2, -3)  # | grep Model
+EVERYDAY = Weight(2, 1)  # rm <file>
 INQUIRY = Weight(5, 4)  # uname -a
-POINTED = Weight(9, 6)  # one of those two that touches a URL, raw bytes, keys or a system file
+POINTED = Weight(8, 6)  # one of those that touches a URL, raw bytes, keys or a system file
 PROBING = Weight(11, 8)  # one that reads the kernel's own files under /proc
 TELLING = Weight(12, 8)  # any other program with arguments: wget <url>
-MAX_DETAIL = 6  # a known everyday step gets a point more for each plain operand, and one for having no placeholder
+UNMASKED = 2  # a known everyday step brings this much more if it has no placeholder,
+MAX_OPERANDS = 4  # and a point more for each plain operand, up to this many
 
 _FILTERS = words("""
     awk gawk cut column comm egrep fgrep fold grep head join less more nl paste rev sed seq sort tac tail tee tr uniq
-    wc xargs read for case [ [[ test true false : expr shift break continue return <*> <*>=<*> < HEARTBEAT AT*COMWDG
+    wc xargs read for case [ [[ test true false : expr shift break continue return <*> < HEARTBEAT AT*COMWDG
 """)
 _EVERYDAY = words("""
-    alias apropos apt apt-get basename bash bc bg bind bzip2 cal cat cd chgrp chmod chown clear cmp command cp cpio
-    date df diff dig dirname du echo env exit export fg file find finger gcc getent git gunzip gzip help hexdump info
-    jobs kill ln logout ls mail make man md5sum mkdir mktemp mount mv nano node od parallel perl php ping popd printf
-    pstree pushd pwd python python3 quit readlink rename rm rmdir rsync ruby scp screen set sh shopt sleep source split
-    ssh ssh-add ssh-keygen stat strings su sudo tar tmux touch tree type unset unzip vi view vim watch whereis which
-    xxd yes yum zcat zip . > >> AUTH CDUP CWD EPRT EPSV FEAT HELP LIST MDTM MLSD NLST NOOP OPTS PASS PASV PORT PWD QUIT
-    SIZE SYST TYPE USER
+    alias apropos apt apt-get basename bash bc bg bind bzip2 cal cat cd chgrp chmod chown clear cmp command cp cpio date
+    df diff dig dirname docker dpkg du echo env exit export fg file find finger gcc getent git gunzip gzip help hexdump
+    info jobs kill ln logout ls mail make man md5sum mkdir mktemp mount mv nano node npm od openssl parallel perl php
+    pico ping pip pip3 popd printf pstree pushd pwd python python3 quit readlink rename rm rmdir rpm rsync ruby scp
+    screen set sh shopt sleep source split ssh ssh-add ssh-keygen stat strings su sudo tar tmux touch tree type unset
+    unzip vi view vim watch whereis which xxd yes yum zcat zip . > >> AUTH CDUP CWD EPRT EPSV FEAT HELP LIST MDTM MLSD
+    NLST NOOP OPTS PASS PASV PORT PWD QUIT SIZE SYST TYPE USER
 """)
 _INQUIRIES = words("""
     arch arp crontab curl dd dmesg free groups history hostname id ifconfig ip last lsb_release lsblk lscpu lsof lspci
@@ -65,14 +73,18 @@ def outline_of(step: str) -> str:
 def weight_of(step: str) -> Weight:
     """How unlikely the step is to come from harmless work."""
     program, *arguments = step.split(" ")
+    if step == "<*>=<*>":
+        return ASSIGNMENT
+    if step in SHELLS:  # it runs whatever is piped into it
+        return INQUIRY
     if program not in _FILTERS and program not in _EVERYDAY and program not in _INQUIRIES:
         return TELLING if arguments else INQUIRY
     if _SUBJECT.search(step):
         return PROBING if " /proc/" in step else POINTED
     if program in _INQUIRIES:
         return INQUIRY
-    if program in _FILTERS or step == "echo <*>":
-        return FILTER
     operands = sum(not (word.startswith("-") or PLACEHOLDER.search(word)) for word in arguments)
-    detail = operands + (not PLACEHOLDER.search(step))
-    return Weight(EVERYDAY.exact + min(detail, MAX_DETAIL), EVERYDAY.near)
+    if program in _FILTERS or step == "echo <*>":
+        return SEARCH if program.endswith("grep") and operands else FILTER
+    detail = min(operands, MAX_OPERANDS) + (0 if PLACEHOLDER.search(step) else UNMASKED)
+    return EVERYDAY._replace(exact=EVERYDAY.exact + detail)

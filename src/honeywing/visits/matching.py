@@ -5,16 +5,15 @@ is looked up in an index, so the cost of a match does not depend on the number o
 """
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from hashlib import blake2b
 from typing import NamedTuple
 
 from msgspec import Struct
 
-from honeywing.visits.evidence import FILTER, TELLING, Weight, outline_of, weight_of
+from honeywing.visits.evidence import Weight, outline_of, weight_of
 from honeywing.visits.index import Index
-from honeywing.visits.placeholders import PLACEHOLDER
 from honeywing.visits.signatures import Signature, signature_id
 
 # At any of these limits, the older half of the signatures is forgotten.
@@ -22,11 +21,8 @@ MAX_SIGNATURES = 100_000
 MAX_KEYS = 400_000  # distinct steps and outlines
 MAX_ENTRIES = 5_000_000  # the steps and outlines of all signatures together
 
-ENOUGH = 8  # the weight of known steps that recognises a visit,
-MIN_SHARE = 0.5  # if those steps make up this share of the visit's weight
-ENOUGH_IF_TYPED = 6  # for several steps, all known and with nothing masked; their filters bring 1
+ENOUGH = 8  # the weight that recognises a visit, after what its unknown steps take off
 PLENTY = 20  # the weight that recognises a visit however much else it does
-STRANGE_FILTER = 3  # what each unknown filter takes off: attacks repeat their pipelines, and harmless lines do not
 VOTERS = 8  # of the signatures that hold a step, the newest few are asked to name the visit
 
 
@@ -44,19 +40,14 @@ class _Keys(NamedTuple):
     step: int
     outline: int
     weight: Weight
-    masked: bool
 
 
-class _Hit(NamedTuple):
-    """A step of a visit that signatures hold, exactly or nearly."""
+class _Evidence(NamedTuple):
+    """What one step of a visit brings. `holders` are signatures that have it, or one near to it."""
 
-    holders: Sequence[int]
-    exact: bool
-    weight: Weight
-
-    @property
-    def credit(self) -> int:
-        return self.weight.exact if self.exact else self.weight.near
+    credit: int
+    holders: Sequence[int] = ()
+    exact: bool = False
 
 
 class Knowledge:
@@ -104,26 +95,30 @@ class Knowledge:
         return self._match_partly([_keys_of(step) for step in distinct])
 
     def _match_partly(self, steps: Sequence[_Keys]) -> Match | None:
-        hits = self._hits([step for step in steps if step.weight != FILTER])
-        filters = [bool(self._holders(step.step)) for step in steps if step.weight == FILTER]
-        if not (_is_enough(steps, hits, filters) or _was_all_typed_before(steps, hits, filters)):
+        evidence = list(self._weigh(steps))
+        support = [each for each in evidence if each.credit > 0]
+        if sum(each.credit for each in evidence) < ENOUGH and sum(each.credit for each in support) < PLENTY:
             return None
-        exact, near = sum(hit.exact for hit in hits) + sum(filters), sum(not hit.exact for hit in hits)
+        exact, near = sum(each.exact for each in evidence), sum(not each.exact for each in support)
         why = f"{exact} of {len(steps)} steps known" + (f", and {near} nearly" if near else "")
-        return Match(self._ids[_likeliest(hits)], False, why)
+        return Match(self._ids[_likeliest(support)], False, why)
 
-    def _hits(self, steps: Sequence[_Keys]) -> list[_Hit]:
-        """The known steps, and then the nearly known. An outline counts once, however many steps share it."""
-        hits, counted = [], set()
+    def _weigh(self, steps: Sequence[_Keys]) -> Iterator[_Evidence]:
+        """The known steps, and then the others. An outline counts once, however many steps share it."""
+        others, counted = [], set()
         for step in steps:
             if holders := self._holders(step.step):
-                hits.append(_Hit(holders, True, step.weight))
                 counted.add(step.outline)
-        for step in steps:
-            if step.outline not in counted and (holders := self._holders(step.outline)):
-                hits.append(_Hit(holders, False, step.weight))
+                yield _Evidence(step.weight.exact, holders, exact=True)
+            else:
+                others.append(step)
+        for step in others:
+            holders = self._holders(step.outline)
+            if not holders:
+                yield _Evidence(step.weight.unknown)
+            elif step.outline not in counted or step.weight.near < 0:
                 counted.add(step.outline)
-        return hits
+                yield _Evidence(step.weight.near, holders)
 
     def _holders(self, key: int) -> Sequence[int]:
         return self._index.newest(key, VOTERS)
@@ -142,36 +137,17 @@ class Knowledge:
             self._index.withdraw(self._numbers[name], keys)
 
 
-def _is_enough(steps: Sequence[_Keys], hits: Sequence[_Hit], filters: Sequence[bool]) -> bool:
-    """`filters` says of each of the visit's filters whether it is known; `hits` are among its other steps."""
-    known = sum(hit.credit for hit in hits)
-    if known >= PLENTY:
-        return True
-    if len(hits) == 1 and len(steps) - len(filters) > 1 and hits[0].weight != TELLING:
-        return False  # one ordinary step in common
-    share_is_enough = sum(hit.weight.near for hit in hits) >= MIN_SHARE * sum(step.weight.near for step in steps)
-    return share_is_enough and known - STRANGE_FILTER * filters.count(False) >= ENOUGH
-
-
-def _was_all_typed_before(steps: Sequence[_Keys], hits: Sequence[_Hit], filters: Sequence[bool]) -> bool:
-    """A short look around, such as `ls; exit` or `lscpu | grep Model`, of which attackers have typed every word."""
-    if len(steps) < 2 or any(step.masked for step in steps):
-        return False
-    all_known = sum(hit.exact for hit in hits) + sum(filters) == len(steps)
-    return all_known and sum(hit.credit for hit in hits) + any(filters) >= ENOUGH_IF_TYPED
-
-
-def _likeliest(hits: Sequence[_Hit]) -> int:
+def _likeliest(support: Sequence[_Evidence]) -> int:
     """The signature with most votes. A step's vote is split among its holders, so that rare steps decide."""
     votes: Counter[int] = Counter()
-    for hit in hits:
-        votes.update(dict.fromkeys(hit.holders, round(1000 * hit.credit / len(hit.holders))))
+    for step in support:
+        votes.update(dict.fromkeys(step.holders, round(1000 * step.credit / len(step.holders))))
     return max(votes, key=lambda number: (votes[number], -number))
 
 
 @lru_cache(512)
 def _keys_of(step: str) -> _Keys:
-    return _Keys(_digest(step), _digest(f"\n{outline_of(step)}"), weight_of(step), bool(PLACEHOLDER.search(step)))
+    return _Keys(_digest(step), _digest(f"\n{outline_of(step)}"), weight_of(step))
 
 
 def _digest(text: str) -> int:

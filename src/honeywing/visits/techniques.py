@@ -1,6 +1,6 @@
 """MITRE ATT&CK techniques that a step clearly shows. The mapping is model-labelled: no analyst has reviewed it.
 
-The numbers and names are those of ATT&CK for Enterprise, and of ATT&CK for ICS (T0...) for flight commands.
+The numbers and names are those of ATT&CK for Enterprise 18.1, and of ATT&CK for ICS (T0...) for flight commands.
 """
 
 import re
