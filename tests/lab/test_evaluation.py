@@ -127,9 +127,9 @@ def test_match_gives_a_verdict_for_each_line(state, tmp_path, save):
 def test_match_reads_a_log_and_says_why(state, tmp_path):
     log = write_log(tmp_path / "log.json", [], LOADER.split(";"), ["echo \x1b[2Jhello"])
     text = honeywing("match", "-", "--state", state, input=log.read_text()).stdout
-    assert "no steps" in text
+    assert "Left out, having no steps: 1." in text
     assert "repeats the signature whole" in text
-    assert "Recognised: 1 of 3." in text
+    assert "Recognised: 1 of 2." in text
     assert "\x1b" not in text
 
 

@@ -1,6 +1,6 @@
 """`honeywing match`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,11 +50,19 @@ def command(file: str, state: Path, as_json: bool) -> None:
     if as_json:
         echo_json([verdict._asdict() for verdict in verdicts])
         return
-    if verdicts:
-        rows = ((v.visit, v.signature or "-", v.why, printable("; ".join(v.steps), SHOWN_CHARS)) for v in verdicts)
+    _echo_verdicts(verdicts, len(knowledge))
+
+
+def _echo_verdicts(verdicts: Sequence[_Verdict], signatures: int) -> None:
+    """Most visits in a log only try passwords, and would bury the others."""
+    shown = [verdict for verdict in verdicts if verdict.steps]
+    if shown:
+        rows = ((v.visit, v.signature or "-", v.why, printable("; ".join(v.steps), SHOWN_CHARS)) for v in shown)
         echo_table(("visit", "signature", "why", "steps"), rows, "<<<<")
-    recognised = sum(verdict.recognised for verdict in verdicts)
-    click.echo(f"Recognised: {recognised:,} of {len(verdicts):,}. Signatures known: {len(knowledge):,}.")
+    recognised = sum(verdict.recognised for verdict in shown)
+    click.echo(f"Recognised: {recognised:,} of {len(shown):,}. Signatures known: {signatures:,}.")
+    if len(shown) < len(verdicts):
+        click.echo(f"Left out, having no steps: {len(verdicts) - len(shown):,}.")
 
 
 def _visits(source: Source) -> Iterator[tuple[str, tuple[str, ...]]]:
