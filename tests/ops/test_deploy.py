@@ -170,6 +170,12 @@ def test_the_script_installs_what_the_units_name_and_removes_it_again(tmp_path, 
         subprocess.run([out / "install.sh", *arguments], env={"PATH": f"{stand_ins}:/usr/bin:/bin"}, check=True)
         return (tmp_path / "notes").read_text().splitlines()
 
+    if mode != "station":  # a host without the interface is left as it was
+        (stand_ins / "ip").write_text("#!/bin/sh\nexit 1\n")
+        with pytest.raises(subprocess.CalledProcessError):
+            install()
+        assert [path for path in root.rglob("*") if path.is_file()] == []
+        (stand_ins / "ip").write_text("#!/bin/sh\n")
     install()
     notes = install()
     units = {path.name for path in out.glob("*.service")}

@@ -99,6 +99,8 @@ def command(
     write_folder(out, files)
     if values.is_hidden_from_services(program):
         click.echo(f"Warning: the service cannot see {program}; install Honeywing under /opt.", err=True)
+    if mode == "shared":
+        click.echo(f"Warning: once installed, only a --controller gets in through {interface}, also by SSH.", err=True)
     if as_json:
         echo_json({"mode": mode, **facts, "files": sorted(files)})
     else:

@@ -1,5 +1,6 @@
 """Filling the templates, and writing a deployment's folder."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from string import Template
 from typing import NamedTuple
@@ -39,18 +40,17 @@ def unit(template: str, **values: object) -> File:
     return render(template, hardening=fill("hardening.conf"), **values)
 
 
-def installation(user: str, program: str, files: dict[str, File], tools: tuple[str, ...] = ()) -> dict[str, File]:
+def installation(user: str, programs: Sequence[str], interface: str | None, files: dict[str, File]) -> dict[str, File]:
     """`files`, with the account that the service runs as and the script that installs them."""
-    units = " ".join(name for name in files if name.endswith(".service"))
-    settings = " ".join(name for name in files if not name.endswith(".service"))
     script = render(
         "install.sh",
         SCRIPT,
         user=user,
-        units=units,
-        settings=settings,
-        needs=" ".join((program, *tools)),
-        undo_network="nft delete table inet honeywing_decoy || true" if "firewall.nft" in files else "",
+        units=" ".join(name for name in files if name.endswith(".service")),
+        settings=" ".join(name for name in files if not name.endswith(".service")),
+        programs=" ".join(programs),
+        check_network=fill("check-network.sh", interface=interface) if interface else "",
+        undo_network="nft delete table inet honeywing_decoy || true" if interface else "",
     )
     return {**files, "user.conf": render("user.conf", user=user), "install.sh": script}
 

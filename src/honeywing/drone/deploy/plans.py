@@ -60,7 +60,9 @@ def access_point(drone: Drone, channel: int, country: str | None) -> dict[str, F
         "honeywing-hostapd.service": unit("hostapd.service"),
         "honeywing-dnsmasq.service": unit("dnsmasq.service"),
     }
-    return installation(DRONE_USER, drone.program, files, ("nft", "ip", "sysctl", "hostapd", "dnsmasq"))
+    return installation(
+        DRONE_USER, (drone.program, "nft", "ip", "sysctl", "hostapd", "dnsmasq"), drone.interface, files
+    )
 
 
 def shared(drone: Drone, address: str | None, controllers: Sequence[values.Controller]) -> dict[str, File]:
@@ -74,7 +76,7 @@ def shared(drone: Drone, address: str | None, controllers: Sequence[values.Contr
         if network and not mac and real in network:
             raise InputError(f"--controller: {network} holds the drone's own address, and so its visitors' too")
     files = _decoy(drone, str(real), controllers, "honeywing-firewall.service")
-    return installation(DRONE_USER, drone.program, files, ("nft",))
+    return installation(DRONE_USER, (drone.program, "nft", "ip"), drone.interface, files)
 
 
 def station(address: Address, program: str) -> dict[str, File]:
@@ -83,7 +85,7 @@ def station(address: Address, program: str) -> dict[str, File]:
         "station.toml": render("station.toml", SECRET, listen=listen, address=address),
         "honeywing-station.service": unit("station.service", program=program),
     }
-    return installation(STATION_USER, program, files)
+    return installation(STATION_USER, (program,), None, files)
 
 
 def _decoy(drone: Drone, address: str, controllers: Sequence[values.Controller], needs: str) -> dict[str, File]:

@@ -42,9 +42,10 @@ put_in_place() {
 [ "$(id -u)" = 0 ] || fail "run this as root"
 case ${1:-install} in
 install)
-    for program in @@needs systemctl; do
+    for program in @@programs systemctl; do
         command -v "$program" >/dev/null || fail "$program is not installed"
     done
+@@check_network
     remove
     put_in_place
     [ ! -f "$unmanaged" ] || systemctl try-reload-or-restart NetworkManager.service 2>/dev/null || true
