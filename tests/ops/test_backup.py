@@ -114,8 +114,9 @@ def test_a_fleet_flies_on_with_both_sides_restored(fleet):
     station.start()
     drone.start()
 
-    wait_for(lambda: counters_at(drone.state)["signatures"] == 1)  # the new epoch
+    wait_for(lambda: drone.events("signatures fetched"))  # only a new epoch makes it ask for what it had
     visit(drone.port(), ["killall lost-with-the-station"])
+    wait_for(lambda: "killall lost-with-the-station" in commands_at(station.state))  # it is new again
     wait_for(lambda: earned(station.state, "scout") > before)
     honeywing("ledger", "--state", station.state, "--verify")
 

@@ -141,4 +141,5 @@ def test_a_stop_keeps_the_open_visit_and_the_logs_hold_no_secret(fleet):
         text = process.log.read_text()
         events = [json.loads(line) for line in text.splitlines()]
         assert all(event.keys() >= {"time", "level", "event"} for event in events)
+        assert events[-1]["event"].endswith(" stopped")
         assert not [secret for secret in secrets if secret in text]
