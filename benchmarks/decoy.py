@@ -14,7 +14,7 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,7 +22,7 @@ import cowrie_peer
 import psutil
 
 import honeywing
-from honeywing.cli.state import open_reader
+from honeywing.drone.reader import DroneReader
 from honeywing.lab.processes import local_fleet
 
 SCRIPT = ["uname -a", "cat /proc/cpuinfo", "ls /", "echo hi"]  # and then `exit`
@@ -101,13 +101,21 @@ async def measure_cpu(group: list[Subject], figures: Figures) -> None:
     for subject in group:
         before.append(subject.cpu())
         await scripted_visits(subject, VISITS)
-    await asyncio.sleep(ROUND + 0.5)  # the journal and the uplink finish their part
+    await asyncio.sleep(0.5)
+    async with asyncio.timeout(PATIENCE):
+        while not all(has_finished(subject) for subject in group):
+            await asyncio.sleep(0.5)
     for subject, start in zip(group, before, strict=True):
         figures["CPU per scripted visit, ms"][subject.name].append((subject.cpu() - start) * 1000 / VISITS)
-        if subject.state:
-            with open_reader(subject.state) as reader:
-                if sum(len(each.commands) == len(SCRIPT) + 1 for each in reader.visits()) < VISITS:
-                    sys.exit(f"{subject.name} did not journal every visit")
+
+
+def has_finished(subject: Subject) -> bool:
+    """Whether a drone has journalled every visit and, if it is joined, told the station of all that it recognised."""
+    if subject.state is None:
+        return True
+    with closing(DroneReader(subject.state)) as journal:
+        whole = sum(len(each.commands) == len(SCRIPT) + 1 for each in journal.visits())
+        return whole == CLIENTS + VISITS and (subject.name == ALONE or not journal.counters()["known"])
 
 
 async def measure_waiting(group: list[Subject], figures: Figures) -> None:
@@ -150,8 +158,9 @@ async def one_run(cowrie: Path, figures: Figures, *, first: bool) -> None:
             figures["Idle memory after those visits, MiB"][subject.name].append(subject.memory())
         if first:
             await measure_waiting(group, figures)
-    with subjects(cowrie) as group:
-        await measure_open_visits(group, figures)
+    if first:  # the slowest part, and it gives the same figures every time
+        with subjects(cowrie) as group:
+            await measure_open_visits(group, figures)
 
 
 def report(figures: Figures) -> None:
@@ -162,7 +171,7 @@ def report(figures: Figures) -> None:
         cells = [measure, "" if peer is None else f"{peer:.3g}"]
         for name in (ALONE, JOINED):
             comparable = peer and not measure.endswith("%")
-            cells += [f"{medians[name]:.3g}", f"1/{peer / medians[name]:.1f}" if comparable else ""]
+            cells += [f"{medians[name]:.3g}", f"1/{peer / medians[name]:.3g}" if comparable else ""]
         print("| " + " | ".join(cells) + " |")
 
 
