@@ -7,13 +7,10 @@ from typing import Any
 
 import msgspec
 import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
-from alembic.script import ScriptDirectory
 
 from honeywing.backups import Damaged, Header, Record, Rows, Tables, batches, new_state
 from honeywing.errors import InputError
-from honeywing.station import archive, schema
+from honeywing.station import archive, migrations, schema
 from honeywing.station.state import DATABASE, open_station
 from honeywing.station.store import Store, cause_of, new_epoch, read_fleet
 
@@ -50,23 +47,20 @@ class _Unopened(Store):
 
     def fill(self, version: str, records: Iterable[Record]) -> None:
         """In one transaction: make the tables of the backup's version, fill them, and migrate them from there."""
-        config = Config()
-        config.set_main_option("script_location", "honeywing.station:migrations")
-        if version not in {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}:
+        if not migrations.is_known(version):
             raise Damaged(f"its store has format {version[:20]}, from a newer Honeywing")
         try:
             with self._transaction() as connection:
-                config.attributes["connection"] = connection
                 others = set(sa.inspect(connection).get_table_names())
                 if taken := others & {_VERSION_TABLE, *schema.metadata.tables}:
                     raise InputError(f"{self.name} already has a table '{min(taken)}'; restore overwrites nothing")
-                command.upgrade(config, version)
+                migrations.upgrade(connection, version)
                 made = sa.MetaData()
                 made.reflect(connection, only=lambda name, _: name not in others and name != _VERSION_TABLE)
                 _insert(connection, made, records)
                 if not self.is_sqlite:
                     _advance_sequences(connection, made)
-                command.upgrade(config, "head")
+                migrations.upgrade(connection)
                 _check(connection)
                 # Drones may have read further in the feed than the backup goes. A new epoch makes them start again.
                 connection.execute(schema.fleet.update().values(epoch=new_epoch()))

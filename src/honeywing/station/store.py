@@ -98,21 +98,15 @@ class Store:
         with self.read() as connection:
             if _version(connection) == VERSION:
                 return
-        from alembic import command  # slow to load, and seldom needed
-        from alembic.config import Config
-        from alembic.script import ScriptDirectory
+        from honeywing.station import migrations  # Alembic is slow to load, and seldom needed
 
-        config = Config()
-        config.set_main_option("script_location", "honeywing.station:migrations")
-        known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
         with self._transaction() as connection:
             if not self.is_sqlite:
                 connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
             found = _version(connection)
-            if found is not None and found not in known:
+            if found is not None and not migrations.is_known(found):
                 raise InputError(f"{self.name} has format {found}, from a newer Honeywing; this one reads {VERSION}")
-            config.attributes["connection"] = connection
-            command.upgrade(config, "head")
+            migrations.upgrade(connection)
             if found is None:
                 first = {"id": 1, "epoch": new_epoch(), "round": 0, "revision": 0, "roster": 0}
                 connection.execute(fleet.insert().values(**first, settings=msgspec.json.encode(Settings())))
