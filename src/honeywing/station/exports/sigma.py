@@ -8,6 +8,7 @@ from honeywing.station.exports.selection import Selection
 from honeywing.visits.cowrie import moment
 
 _SPECIAL = re.compile(r"[\\*?]")
+_MODIFIERS = {(False, False): "", (False, True): "|startswith", (True, False): "|endswith", (True, True): "|contains"}
 
 
 def write(selection: Selection) -> Iterator[bytes]:
@@ -44,7 +45,9 @@ def rule_of(attack: Attack) -> str:
 
 def _selection(pattern: Words | Shape) -> dict[str, str | list[str]]:
     if isinstance(pattern, Shape):
-        return {"input": "*".join(map(_literal, pattern.pieces))}
+        # Sigma prefers a modifier to a wildcard at either end.
+        open_ends = (not pattern.pieces[0], not pattern.pieces[-1])
+        return {f"input{_MODIFIERS[open_ends]}": "*".join(_literal(piece) for piece in pattern.pieces if piece)}
     words = [_literal(word) for word in pattern.words]
     return {"input|contains|all": words} if len(words) > 1 else {"input|contains": words[0]}
 
