@@ -139,35 +139,54 @@ def upload_time(drone, rng, while_true=lambda: True):
     return statistics.median(times)
 
 
-def measure(folder, count, database):
-    now, rng = time.time(), random.Random(1)
+@contextlib.contextmanager
+def station(folder, count, database, now):
+    """A filled station's process, as an operator's client and a drone."""
     with contextlib.closing(open_station(folder / "station", create=True, db=database)) as store:
         fill(store, count, now)
         headers = {"Authorization": f"Bearer {roster.new_token(store, 'bench', now)}"}
     with local_fleet(folder) as fleet:
         base = f"https://{fleet.station().address}/v1/console/"
         trust = ssl.create_default_context(cafile=folder / "station/certificate.pem")
-        with httpx.Client(base_url=base, headers=headers, verify=trust, timeout=120, trust_env=False) as client:
-            work = {name: (view, path.format(week_ago=now - WEEK)) for name, path in VIEWS.items()}
-            work["search, no match, to the end"] = (search_everything,)
-            times = {name: [uncached(client, *each) for _ in range(REPEATS)] for name, each in work.items()}
-            result = {name: statistics.median(each) for name, each in times.items()}
-            with contextlib.closing(BareDrone(fleet.invite("uploader"))) as drone, ThreadPoolExecutor(1) as pool:
-                result["an upload"] = upload_time(drone, rng)
-                exporting = pool.submit(timed, export, client)
-                result["an upload during an export"] = upload_time(drone, rng, lambda: not exporting.done())
-                result["that export (Cowrie JSON)"] = exporting.result()
-    return result
+        with (
+            httpx.Client(base_url=base, headers=headers, verify=trust, timeout=120, trust_env=False) as client,
+            contextlib.closing(BareDrone(fleet.invite("uploader"))) as drone,
+        ):
+            yield client, drone
+
+
+def in_turns(clients, *work):
+    """Each station's median. They take turns, so that other load on the machine falls on both."""
+    turns = [[uncached(client, *work) for client in clients] for _ in range(REPEATS)]
+    return [statistics.median(times) for times in zip(*turns, strict=True)]
+
+
+def around_an_export(client, drone):
+    """An upload's time before an export and during it, and the export's own."""
+    rng = random.Random(1)
+    before = upload_time(drone, rng)
+    with ThreadPoolExecutor(1) as pool:
+        exporting = pool.submit(timed, export, client)
+        return before, upload_time(drone, rng, lambda: not exporting.done()), exporting.result()
 
 
 def main():
+    now = time.time()
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         server = stack.enter_context(postgres()) if "--postgres" in sys.argv else None
-        small, large = (measure(folder / str(count), count, server and server.new_database()) for count in SIZES)
+        stations = [
+            stack.enter_context(station(folder / str(count), count, server and server.new_database(), now))
+            for count in SIZES
+        ]
+        clients = [client for client, _ in stations]
+        rows = {name: in_turns(clients, view, path.format(week_ago=now - WEEK)) for name, path in VIEWS.items()}
+        rows["search, no match, to the end"] = in_turns(clients, search_everything)
+        uploads = zip(*(around_an_export(*each) for each in stations), strict=True)
+        rows.update(zip(("an upload", "an upload during an export", "that export (Cowrie JSON)"), uploads, strict=True))
     print(f"{'Median, ms':36}{SIZES[0]:>9,}{SIZES[1]:>9,}{'ratio':>7}")
-    for name in small:
-        print(f"{name:36}{small[name]:9.1f}{large[name]:9.1f}{large[name] / small[name]:7.1f}")
+    for name, (small, large) in rows.items():
+        print(f"{name:36}{small:9.1f}{large:9.1f}{large / small:7.1f}")
 
 
 if __name__ == "__main__":

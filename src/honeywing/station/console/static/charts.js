@@ -5,6 +5,7 @@ import { short } from "./format.js";
 
 const Y_STEPS = 4;
 const X_LABELS = 4;
+const ROUND_STEPS = [1, 2, 3, 4, 6, 12, 24]; // bars between labels, which then fall on whole minutes, hours or days
 const GAP = 0.2; // of a bar's slot
 
 const at = (share) => `${(100 * share).toFixed(3)}%`;
@@ -57,7 +58,7 @@ export function barChart({ bars, series, slots = bars.length, finest = 1, ...lab
   const highest = Math.max(0, ...bars.map((bar) => Math.max(bar.limit ?? 0, bar.values.reduce((a, b) => a + b))));
   const scale = ticks(highest, finest);
   const [top, width] = [scale.at(-1), 1 / slots];
-  const every = [1, 2, 3, 4, 6, 10, 12, 20, 24].find((step) => step * X_LABELS >= slots - 1) ?? slots;
+  const every = ROUND_STEPS.find((step) => step * X_LABELS >= slots - 1) ?? slots;
   const draw = ({ values, limit, label, index, tip }, n) => {
     const left = n * width;
     const across = { x: at(left + (width * GAP) / 2), width: at(width * (1 - GAP)) };

@@ -56,7 +56,7 @@ function activityCard({ span, width, bars }) {
   const totals = bars.map((bar) => bar.signed + bar.other);
   const [total, peak] = [totals.reduce((a, b) => a + b), Math.max(...totals)];
   if (!total) return card("Attacks over time", spans, empty("No visits in this period", "Each one will show here."));
-  const [from, to] = width < HOUR ? [11, 16] : width < 24 * HOUR ? [5, 10] : [0, 10];
+  const [from, to] = width * (bars.length - 1) <= 48 * HOUR ? [11, 16] : width < 24 * HOUR ? [5, 10] : [0, 10];
   return card("Attacks over time", spans, barChart({
     description: `${count(total, "visit")} since ${stamp(bars[0].start)} UTC, and at most ${number(peak)} in `
       + `${duration(width)}, from ${stamp(bars[totals.indexOf(peak)].start)}.`,
