@@ -13,6 +13,7 @@ import time
 import pytest
 from msgspec.structs import replace
 
+from honeywing.cli.state import open_store
 from honeywing.errors import InputError
 from honeywing.folders import JOURNAL
 from honeywing.station import catalogue, importing, rounds
@@ -24,6 +25,12 @@ from honeywing.visits.steps import steps_of
 from tests.formats.samples import EVENTS, VISIT, attack, connect, event, lines, write
 from tests.formats.stations import deliver, exported, teach, visit_of
 from tests.support import HONEYWING, honeywing, refusal, shared
+
+
+@pytest.fixture
+def store(state, database):
+    with open_store(state, create=True, db=database) as opened:
+        yield opened
 
 
 @pytest.fixture
