@@ -61,6 +61,11 @@ FORMS = {
     "snake case": with_header("name,cost_per_byte,delay_s,n"),
     "camel case": with_header("typeName,unitCost,delaySeconds,count"),
     "other units": "name,Cost (per kB),Delay (ms),count\nÉclair,500,250,1200\nb,1125,2000,1",
+    "units in words": "name,Cost per megabyte,Delay in milliseconds,count\nÉclair,5e5,250,1200\nb,1125000,2000,1",
+    "drone count": with_header("name,cost,delay,Drone count"),
+    "abbreviated": with_header("name,cost,delay,No. of drones"),
+    "from R": '"name" "cost" "delay" "count"\n"1" "Éclair" 0.5 0.25 1200\n"2" "b" 1.125 2 1\n',
+    "a sum beside the table": "name,cost,delay,count,,\nÉclair,0.5,0.25,1200,,1201\nb,1.125,2,1,,\n",
     "units row": "name,cost,delay,count\n,$,ms,\nÉclair,0.5,250,1200\nb,1.125,2000,1",
     "units in cells": "name,cost,delay,count\nÉclair,$0.50,250 ms,1.2E3\nb,1.125 €,2s,+1.0",
     "reordered, with more": "delay,notes,count,cost centre,cost,name\n.25,x,1200,7,.5,Éclair\n2,,1,7,1.125,b,a note",
@@ -77,6 +82,13 @@ def test_a_saved_form_reads_like_the_clean_one(read, form):
 
 def test_name_and_count_are_optional(read):
     assert read("delay,cost\n1,0.5\n2,0\n") == (("1", "2"), [0.5, 0], [1, 2], [1, 1])
+
+
+def test_row_numbers_and_counts_are_not_taken_for_other_columns(read):
+    assert read("cost\tdelay\n1\t0.5\t3\n2\t0.25\t4\n") == (("1", "2"), [0.5, 0.25], [3, 4], [1, 1])
+    assert read("cost\tdelay\n1\t3\t\n2\t4\t\n") == (("1", "2"), [1, 2], [3, 4], [1, 1])
+    assert read("cost\tdelay\n1\t3\tslow\n2\t4\tslower\n") == (("1", "2"), [1, 2], [3, 4], [1, 1])
+    assert read("cost,delay,Drones\n1,1,5\n") == (("1",), [1], [1], [5])
 
 
 def test_names_that_look_like_something_else_are_kept(read):
@@ -123,6 +135,8 @@ def test_a_workbook_with_a_cover_sheet_a_title_and_numbers_as_text(tmp_path):
         ("cost,delay\n1_0,1", "row 2: cost is not a number"),
         ("cost,delay\n1.2.3,1", "row 2: cost is not a number"),
         ("cost,delay\n0,5,0,1", "row 2: more cells than the header"),
+        ("name cost delay\nDrone 1 0.5 0.1", "row 2: more cells than the header"),
+        ("cost;delay\n7;0,5;0,1", "row 2: more cells than the header"),
         ("cost;delay;count\n1;1;1.200", "row 2: count could be read in two ways; write 1200 or 1.2000"),
         ("cost,delay (fortnights)\n1,1", "unit 'fortnights' of delay"),
         ("cost,Cost,delay\n1,2,1", "row 1: columns 1 and 2 could both be cost"),

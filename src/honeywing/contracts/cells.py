@@ -26,10 +26,14 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\0"))
 
 @dataclass(frozen=True, slots=True)
 class Row:
-    """A row that is not empty, with its number as an editor or a spreadsheet shows it."""
+    """A row that is not empty, with its number as an editor or a spreadsheet shows it.
+
+    `cells` ends with the last one that is filled; `width` counts the empty ones after it too.
+    """
 
     number: int
     cells: list[Cell]
+    width: int
 
     def cell(self, place: int) -> Cell:
         return self.cells[place] if place < len(self.cells) else ""
@@ -111,10 +115,11 @@ def _rows(source: str, lines: Iterable[tuple[int, Iterable[object]]]) -> list[Ro
         if number > MAX_ROWS:
             raise InputError(f"{source}: more than the limit of {MAX_ROWS:,} rows")
         cells = ["" if value is None else _cell(value) for value in values]
+        width = len(cells)
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
-            rows.append(Row(number, cells))
+            rows.append(Row(number, cells, width))
     return rows
 
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from honeywing.contracts.cells import Cell, Row, Sheet, read_sheets
@@ -19,7 +19,18 @@ _ALIASES = {
     "name": ("name", "type", "type name", "drone", "label", "id"),
     "cost": ("cost", "unit cost", "marginal cost"),
     "delay": ("delay", "latency"),
-    "count": ("count", "drones", "number", "number of drones", "quantity", "n"),
+    "count": (
+        "count",
+        "drone count",
+        "drones",
+        "number",
+        "number of drones",
+        "num drones",
+        "no of drones",
+        "quantity",
+        "qty",
+        "n",
+    ),
     "size": ("size",),
     "reward": ("reward",),
 }
@@ -29,16 +40,12 @@ _SECONDS = {
     **dict.fromkeys(("us", "μs", "microsecond", "microseconds"), 1e6),
     **dict.fromkeys(("min", "minute", "minutes"), 1 / 60),
 }
+_DECIMAL_PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "kilo": 10**3, "mega": 10**6, "giga": 10**9}
+_BINARY_PREFIXES = {"ki": 2**10, "mi": 2**20, "gi": 2**30}
 _BYTES = {
-    "b": 1.0,
-    "byte": 1.0,
-    "bytes": 1.0,
-    "bit": 1 / 8,
-    "bits": 1 / 8,
-    "kb": 1e3,
-    "kib": 1024.0,
-    "mb": 1e6,
-    "mib": 1024.0**2,
+    prefix + unit: multiple * size
+    for prefix, multiple in (_DECIMAL_PREFIXES | _BINARY_PREFIXES).items()
+    for unit, size in {"b": 1.0, "byte": 1.0, "bytes": 1.0, "bit": 1 / 8, "bits": 1 / 8}.items()
 }
 _TOTALS = ("total", "totals", "sum", "grand total")
 _REMARK = re.compile(r"#|//|```|[-=:+]{3,}$|(?:notes?|sources?):", re.IGNORECASE)
@@ -92,6 +99,7 @@ def _find_header(path: Path, needed: tuple[str, ...], encoding: str | None) -> t
     for sheet in read_sheets(path, encoding):
         for start, row in enumerate(sheet.rows[:MAX_TITLE_ROWS]):
             found = {name: _candidates(row, name) for name in ("name", "count", *needed)}
+            found["name"] = [column for column in found["name"] if column not in found["count"]]
             missing = [name for name in needed if not found[name]]
             if not missing and not _is_title(sheet, start, needed):
                 return sheet, start, {name: _only(sheet, row, name, each) for name, each in found.items() if each}
@@ -145,10 +153,23 @@ def _body(sheet: Sheet, start: int, columns: dict[str, _Column]) -> list[Row]:
     rows = [row for row in sheet.rows[start + 1 :] if row.cells != header and not _is_remark(row, columns)]
     if len(rows) > 1 and _words(_first(rows[-1])) in _TOTALS:
         rows.pop()
-    for row in rows if sheet.separator == "," else ():
-        if any(re.fullmatch(r"[\d.]+", str(cell)) for cell in row.cells[len(header) :]):
-            raise InputError(f"{sheet.place(row)}: more cells than the header has; put a number with a comma in quotes")
+    return _aligned(sheet, sheet.rows[start], rows) if sheet.separator else rows
+
+
+def _aligned(sheet: Sheet, header: Row, rows: list[Row]) -> list[Row]:
+    """Rows whose cells stand under their titles. A number beyond the header's end means that one cell became two."""
+    numbered = all(row.width == header.width + 1 and row.cells[0] == str(place) for place, row in enumerate(rows, 1))
+    if numbered and sheet.separator != "," and all(_overflows(row, header) for row in rows):
+        return [replace(row, cells=row.cells[1:]) for row in rows]  # R's write.table gives row numbers no title
+    for row in rows:
+        if _overflows(row, header):
+            cure = f"name every column, and put a value with a {sheet.separator!r} in quotes"
+            raise InputError(f"{sheet.place(row)}: more cells than the header has; {cure}")
     return rows
+
+
+def _overflows(row: Row, header: Row) -> bool:
+    return any(re.fullmatch(r"[\d.,]+(?:[eE][+-]?\d+)?", str(cell)) for cell in row.cells[header.width :])
 
 
 def _first(row: Row) -> str:
