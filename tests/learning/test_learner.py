@@ -59,6 +59,19 @@ def test_best_picks_reach_the_optimum_in_every_fleet():
     assert 0.995 < min(scores) <= max(scores) <= 1
 
 
+def test_a_fleet_that_is_not_worth_its_fixed_costs_is_soon_left_alone():
+    costs, learner = np.linspace(0.05, 1, 10), MenuLearner(fixed_cost=30, satisfaction=2)
+    assert not design(costs, 0.5, fixed_cost=30, satisfaction=2).served.any()
+    takers = []
+    for _ in range(30):
+        offer = learner.offer()
+        picks = [best_item(offer, cost, fixed_cost=30) for cost in costs]
+        takers.append(len(costs) - picks.count(None))
+        for drone, pick in enumerate(picks):
+            learner.observe(drone, pick, 0.5)
+    assert not any(takers[20:])
+
+
 def test_random_picks_cost_under_two_per_cent():
     assert np.median([Fleet(seed).score(80, last=20, slips=0.05) for seed in range(200, 220)]) > 0.98
 

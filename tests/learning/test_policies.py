@@ -68,6 +68,34 @@ def test_a_first_attack_is_paid_at_any_cost_however_long_the_station_was_idle(na
             station.picks.clear()
 
 
+@pytest.mark.parametrize("name", POLICIES)
+@pytest.mark.parametrize(("budget", "drones"), [(5, 2), (5, 10), (20, 10), (60, 200), (460, 200), (460, 1000)])
+def test_nobody_is_priced_out_while_the_budget_lies_idle(name, budget, drones):
+    station = Station(name, budget=budget)
+    for drone, cost in enumerate([1, 0.5, 0.02, 0.9] * 2):
+        station.open(range(drones))
+        paid = station.sell(drone % drones, cost, new_bytes=50)
+        assert paid.reward >= (1 + cost * paid.size) * MICRO
+
+
+@pytest.mark.parametrize("name", POLICIES)
+def test_a_budget_that_is_just_enough_pays_every_drone(name):
+    station, costs = Station(name, budget=20), dict(enumerate(np.linspace(0.1, 1, 10)))
+    for _ in range(8):
+        station.play(costs, 1)
+        assert all(pick.reward for pick in station.picks)
+
+
+@pytest.mark.parametrize(("name", "score"), [("known", 0.8), ("learn", 0.95)])
+def test_a_budget_that_keeps_running_out_goes_to_the_cheap_drones_until_the_crowd_is_gone(name, score):
+    station, costs = Station(name, budget=60), dict(enumerate(np.linspace(1, 0.015, 200)))
+    assert station.play(costs, 15)[-1] > score
+    assert not station.picks[0].reward
+    station.open(costs)
+    station.open(costs)
+    assert station.sell(0, 1, new_bytes=50).reward
+
+
 @pytest.mark.parametrize("name", ["learn", "phc"])
 def test_a_costly_newcomer_is_paid_by_a_station_used_to_cheap_drones(name):
     station = Station(name)

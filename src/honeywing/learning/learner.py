@@ -185,10 +185,10 @@ class LiveMenuLearner(MenuLearner):
 
     _live = True
 
-    def plan(self, drones: Sequence[int]) -> Menu:
-        """A short menu for exactly these drones, whose items are whole bytes apart."""
+    def plan(self, drones: Sequence[int], share: float) -> Menu:
+        """A short menu, with items whole bytes apart, for a round in which `share` of these drones claim one."""
         self._table, places = estimates.enrol(self._table, np.unique(np.array(drones, np.int64))[:MAX_DRONES])
-        return self._plan(self._table[places], 1.0, self._planner.terms.budget)
+        return self._plan(self._table[places], share, self._planner.terms.budget)
 
     def learn(self, size: Floats, reward: Floats, picks: Picks) -> None:
         """Take in a whole round, with the items that were really posted."""

@@ -18,7 +18,7 @@ _KIND = "level climber"
 _NO_LEVEL = -1
 
 
-def level_menu(level: int, drones: int, delay: float, planner: Planner, rng: np.random.Generator) -> Menu:
+def level_menu(level: int, drones: float, delay: float, planner: Planner, rng: np.random.Generator) -> Menu:
     """The menu for costs that are evenly spread up to `(level + 1) / LEVELS` of the planner's `max_cost`."""
     return planner.plan(evenly_spread(drones, TICKS * (level + 1) // LEVELS, delay), rng)
 

@@ -3,13 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from honeywing.errors import InputError
 from honeywing.learning import storage
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
+from honeywing.learning.estimates import Floats, Indices
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,13 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from honeywing.contracts import Menu, Terms, Types
+from honeywing.contracts.posting import MAX_SMALL_ITEMS, SMALLEST_ITEM
 from honeywing.contracts.schemes import solve
 from honeywing.learning.estimates import BEYOND, TICKS, Floats, Indices
 
 MAX_ITEMS = 96
 MAX_LIVE_ITEMS = 24
-MAX_SMALL_ITEMS = 8
-SMALLEST_SMALL_ITEM = 4.0  # bytes
 MAX_CELLS = 256  # for the first design of a large fleet, which finds the cuts that matter
 
 RESOLUTION = 0.002  # bounds narrower than this share of the cost are not probed...
@@ -26,9 +25,9 @@ PROBES_PER_DRONE = 3
 LEAST_PROBES = 9
 SLIVER = 1e-3  # the share of its size by which a probe differs from its neighbour
 PROBE_SPAN = 0.15  # the most by which probes may shrink an item
-MOST_FOR_INVITING = 0.5  # of the budget, if every drone took the live item of one byte
 EXPECTED_TAKERS = 0.5  # of a tiny item that looks for the cost of the cheapest drone left out...
 COARSE_CELL = 0.03  # ...until its cells are narrower than this share of the cost
+HOLDING_STEP = 0.02  # of the budget: how finely the part to hold back for such an item is sought
 TIE_MARGIN = 0.25  # ticks paid on top, so that rounding never decides the pick of a cost that lies on a cut
 NOBODY = 1e-12  # the count of a type that only probes; a type with none at all would not be posted
 
@@ -59,17 +58,31 @@ class Planner:
         cuts = _cuts(outlook)
         limit = MAX_LIVE_ITEMS if self.live else MAX_ITEMS
         if len(cuts) > limit:
-            size = self._design(self._types(outlook, cuts), budget).size
+            size = self._affordable(self._types(outlook, cuts), budget).size
             cuts = cuts[_most_telling(size, limit, rng)]
-        designed = self._design(self._types(outlook, cuts), budget)
-        menu = self._priced(self._with_probes(designed, rng), designed.types)
-        # An item for those who were left out is spending that the design did not foresee.
-        held_back = 0.0
-        while menu.spend > budget > held_back:
-            held_back = min(budget, 2 * held_back + menu.spend - budget + SLIVER * budget)
-            designed = self._design(designed.types, budget - held_back)
-            menu = self._priced(self._with_probes(designed, rng), designed.types)
-        return menu if menu.spend <= budget else self._priced(np.zeros(len(cuts)), designed.types)
+        return self._within(budget, self._affordable(self._types(outlook, cuts), budget), rng)
+
+    def _within(self, budget: float, first: Menu, rng: np.random.Generator) -> Menu:
+        """An item for those who are left out is spending that the design does not foresee, so some is held back."""
+
+        def holding(amount: float) -> Menu:
+            designed = self._design(first.types, budget - amount) if amount else first
+            return self._priced(self._with_probes(designed, rng), first.types)
+
+        too_little = enough = 0.0
+        menu = holding(0)
+        while menu.spend > budget > enough:
+            too_little, enough = enough, min(budget, 2 * enough + menu.spend - budget + SLIVER * budget)
+            menu = holding(enough)
+        if menu.spend > budget:
+            return self._priced(np.zeros(len(first.types)), first.types)
+        while enough - too_little > HOLDING_STEP * budget:
+            middle = (too_little + enough) / 2
+            if (fuller := holding(middle)).spend <= budget:
+                menu, enough = fuller, middle
+            else:
+                too_little = middle
+        return menu
 
     def _types(self, outlook: Outlook, cuts: Indices) -> Types:
         weight = np.full(len(outlook.speed), outlook.weight)
@@ -80,17 +93,21 @@ class Planner:
         return Types(cost, np.minimum(delay, self.terms.max_delay), np.where(real, count, NOBODY))
 
     def _design(self, types: Types, budget: float) -> Menu:
-        """The exact sizes. A crowd that no menu can afford is planned for in part, and the first to come are paid."""
+        """The exact sizes, not yet priced."""
         terms = replace(self.terms, budget=budget)
-        while True:
-            real = (types.count > NOBODY).nonzero()[0]
-            size = np.zeros(len(types))
-            size[real] = solve(types.take(real), terms).size
-            if self.live:
-                size[size < 1] = 0
-            if size.any() or types.count.sum() <= 1:
-                return Menu(np.maximum.accumulate(size), np.zeros(len(types)), types, terms)
-            types = replace(types, count=np.maximum(types.count / 2, NOBODY))
+        real = (types.count > NOBODY).nonzero()[0]
+        size = np.zeros(len(types))
+        size[real] = solve(types.take(real), terms).size
+        if self.live:
+            size[size < 1] = 0
+        return Menu(np.maximum.accumulate(size), np.zeros(len(types)), types, terms)
+
+    def _affordable(self, types: Types, budget: float) -> Menu:
+        """`_design`, but a crowd that no menu can afford is planned for in part, and the first to come are paid."""
+        whole = part = self._design(types, budget)
+        while not part.size.any() and part.types.count.sum() > 1:
+            part = self._design(replace(types, count=np.maximum(part.types.count / 2, NOBODY)), budget)
+        return part if part.size.any() else whole  # where nobody is worth serving, probes must reckon with everybody
 
     def _with_probes(self, designed: Menu, rng: np.random.Generator) -> Floats:
         """The designed sizes, with the types of each pool set a step apart, as many as there is room for."""
@@ -109,15 +126,14 @@ class Planner:
     def _invite(self, size: Floats, types: Types, left_out: int) -> None:
         """Offer a tiny item that the first `left_out` types can come back by, since staying out tells so little.
 
-        Live, it is priced for all of them if the budget allows. Otherwise its price halves the bounds of the cheapest,
-        and once those are narrow it stays just below them, where it draws only a drone whose cost has fallen.
+        Live, it is priced for all of them if the budget could pay it to every drone. Otherwise its price halves the
+        bounds of the cheapest, and once those are narrow it stays just below them, for a drone whose cost has fallen.
         """
         step = self._step(size[left_out] if left_out < len(size) else self.terms.max_size)
         if step > self.terms.max_size:
             return
         drones = types.count.sum() * (1 - SLIVER)
-        expense = drones * (self.terms.fixed_cost + self.max_cost * step)
-        if self.live and (drones <= 1 or expense <= self.terms.budget * MOST_FOR_INVITING):
+        if self.live and (drones <= 1 or drones * (self.terms.fixed_cost + self.max_cost * step) <= self.terms.budget):
             size[:left_out] = step
         else:
             known = (types.count > NOBODY) & (-np.diff(types.cost, append=0.0) < COARSE_CELL * types.cost)
@@ -145,7 +161,7 @@ def small_sizes(size: Floats) -> Floats:
     """Sizes that fill the gaps of a menu, for drones that have too little to send for the item that they want."""
     if not len(size):
         return size
-    sizes = np.geomspace(min(SMALLEST_SMALL_ITEM, size[-1] / 8), size[-1], MAX_SMALL_ITEMS, endpoint=False)
+    sizes = np.geomspace(min(SMALLEST_ITEM, size[-1] / 8), size[-1], MAX_SMALL_ITEMS, endpoint=False)
     far: Floats = sizes[np.abs(np.log(sizes[:, None] / size)).min(axis=1) > PROBE_SPAN]
     return far
 

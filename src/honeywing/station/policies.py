@@ -13,13 +13,14 @@ import numpy as np
 from msgspec import Struct
 
 from honeywing.contracts import Menu, Terms, Types, audit
+from honeywing.contracts.checks import TOLERANCE
 from honeywing.contracts.posting import best_posting, picked, post
 from honeywing.errors import InputError
-from honeywing.learning.estimates import MAX_DRONES, STAYED_OUT, Floats, Picks
+from honeywing.learning.estimates import MAX_DRONES, STAYED_OUT, TICKS, Floats, Picks
 from honeywing.learning.learner import ACCESS_LATENCY, LiveMenuLearner
 from honeywing.learning.levels import LevelClimbers, level_menu
-from honeywing.learning.planner import Planner, small_sizes
-from honeywing.wire.menu import MICRO, Item
+from honeywing.learning.planner import Planner, evenly_spread, small_sizes
+from honeywing.wire.menu import MICRO, Item, choose
 
 PolicyName = Literal["known", "learn", "phc"]
 POLICIES: tuple[PolicyName, ...] = ("known", "learn", "phc")
@@ -29,6 +30,10 @@ VERSION = 1
 DEFAULT_TYPES = 10
 DEFAULT_MAX_COST = 1.0
 CHEAPEST_SHARE = 0.01
+# An idle round leaves this share of the budget unspent: few of the active drones had anything to sell.
+IDLE_SHARE = 0.5
+# The budget is short once it has run out in this many rounds, with no idle round between them.
+SHORT_AFTER = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +54,7 @@ class _Saved(Struct):
     version: int = VERSION
     rounds: int = 0
     last: str = ""
+    run_outs: int = 0
     learnt: dict[str, bytes] = {}
 
 
@@ -67,15 +73,21 @@ class Policy(ABC):
         self._saved = saved
         # Without a floor, the noise in a few milliseconds on a fast link would swing the whole menu.
         self._least_delay = min(ACCESS_LATENCY, terms.max_delay) or ACCESS_LATENCY
+        self._first_byte = terms.fixed_cost + max_cost
 
     def open_round(self, active: Sequence[int]) -> tuple[Item, ...]:
         """The rounded and audited items for the drones that lately had something new, or for one if there are none."""
         self._saved.rounds += 1
         self._saved.last = self.name
-        return self._items(active)
+        return self._items(active, self._expected(max(1, len(active))))
 
     def close_round(self, items: Sequence[Item], picks: Sequence[Pick]) -> None:
         """Learn from the round in which `items` were posted. A drone's first valid pick counts."""
+        left = self._terms.budget - sum(pick.reward for pick in picks) / MICRO
+        if left >= IDLE_SHARE * self._terms.budget:
+            self._saved.run_outs = 0
+        elif left < self._first_byte:
+            self._saved.run_outs += 1
         valid = {pick.drone: pick for pick in reversed(picks) if pick.item is None or 0 <= pick.item < len(items)}
         if valid:
             self._learn(items, list(valid.values())[-MAX_DRONES:])
@@ -85,10 +97,22 @@ class Policy(ABC):
         return msgspec.msgpack.encode(self._saved)
 
     @abstractmethod
-    def _items(self, active: Sequence[int]) -> tuple[Item, ...]: ...
+    def _items(self, active: Sequence[int], expected: float) -> tuple[Item, ...]: ...
 
     @abstractmethod
     def _learn(self, items: Sequence[Item], picks: Sequence[Pick]) -> None: ...
+
+    def _expected(self, active: int) -> float:
+        """How many drones to plan for.
+
+        A menu for more drones than the budget can pay leaves the costly ones out. That is right only while the budget
+        really runs out: a drone has something new in few of the rounds in which it counts as active.
+        """
+        if active * self._first_byte <= self._terms.budget:
+            return active * (1 - TOLERANCE)  # so that a budget that is just enough stays so after rounding
+        if self._saved.run_outs >= SHORT_AFTER:
+            return active
+        return max(1, (1 - IDLE_SHARE) * self._terms.budget / self._first_byte)
 
     def _delays(self, picks: Sequence[Pick]) -> Floats:
         """One late upload must not price a drone out, so it counts as arriving at the deadline."""
@@ -104,17 +128,16 @@ class _Known(Policy):
         super().__init__(terms, max_cost, saved)
         self._types = types
 
-    def _items(self, active: Sequence[int]) -> tuple[Item, ...]:
+    def _items(self, active: Sequence[int], expected: float) -> tuple[Item, ...]:
         if self._types is not None:
             return best_posting(self._types, self._terms, small_items=True)
         cost = np.linspace(self._max_cost, self._max_cost * CHEAPEST_SHARE, DEFAULT_TYPES).round(12)
-        drones = max(1, len(active))
-        while True:  # a crowd that no menu can afford is planned for in part, and paid first come, first served
-            types = Types.of(cost, self._least_delay, drones / DEFAULT_TYPES)
-            items = best_posting(types, self._terms, small_items=True)
-            if items or drones == 1:
-                return items
-            drones //= 2
+        items = best_posting(Types.of(cost, self._least_delay, expected / DEFAULT_TYPES), self._terms, small_items=True)
+        if choose(items, cost.item(0), self._terms.fixed_cost) is not None:
+            return items
+        # Where some must be left out, ten types are too coarse: no real drone may be as cheap as those that remain.
+        planner = Planner(self._terms, self._max_cost, live=True)
+        return _post(planner.plan(evenly_spread(expected, TICKS, self._least_delay), np.random.default_rng(0)))
 
     def _learn(self, items: Sequence[Item], picks: Sequence[Pick]) -> None:
         """Known types leave nothing to learn."""
@@ -131,8 +154,8 @@ class _Learn(Policy):
         if self.name in saved.learnt:
             self._learner.load(saved.learnt[self.name])
 
-    def _items(self, active: Sequence[int]) -> tuple[Item, ...]:
-        return _post(self._learner.plan(active))
+    def _items(self, active: Sequence[int], expected: float) -> tuple[Item, ...]:
+        return _post(self._learner.plan(active, expected / max(1, len(active))))
 
     def _learn(self, items: Sequence[Item], picks: Sequence[Pick]) -> None:
         size = np.array([item.size for item in items], np.float64)
@@ -160,11 +183,11 @@ class _Climb(Policy):
         if saved.last != self.name:
             self._climber.forget_round()
 
-    def _items(self, active: Sequence[int]) -> tuple[Item, ...]:
+    def _items(self, active: Sequence[int], expected: float) -> tuple[Item, ...]:
         rng = np.random.default_rng([self._seed, self._saved.rounds])
         level = self._climber.act(rng).item()
         planner = Planner(self._terms, self._max_cost, live=True)
-        return _post(level_menu(level, max(1, len(active)), self._least_delay, planner, rng))
+        return _post(level_menu(level, expected, self._least_delay, planner, rng))
 
     def _learn(self, items: Sequence[Item], picks: Sequence[Pick]) -> None:
         size = np.array([pick.paid_size for pick in picks])
