@@ -5,6 +5,12 @@ FILE = "yes abcdefg | head -c 900000 > f; "
 WIDE = "yes a | head -c 250000 | tr '\\n' ' ' > f; "
 
 RUNAWAYS = [
+    "echo 9^9^9^9 | bc",
+    "yes 'x=x*x+2' | bc",
+    "yes '2 d * d f' | dc",
+    "mkfifo p; exec 3<>p; echo a >&3; cat <&3 >&3",
+    "exec 3<>f; cat /dev/zero >&3",
+    "while :; do cat /proc/*/maps; done > /dev/null",
     "while :; do :; done",
     "while true; do echo flood; done",
     "until false; do x=$((x+1)); done",

@@ -33,7 +33,17 @@ from tests.shell.harness import Visitor
         ("cp /bin/busybox /tmp/echo; /tmp/echo hi; rm /bin/ls; ls", "hi\n/bin/sh: ls: not found\n"),
         ("sleep 99 & jobs; killall sleep; pidof sleep", f"[1]+  {'Running':27}sleep 99\n"),
         ("seq 20000 | sort -rn | head -n 1", "20000\n"),
-        ("touch /proc/x", "touch: /proc/x: Read-only file system\n"),
+        ("touch /proc/x", "touch: /proc/x: No such file or directory\n"),
+        ("ps > /tmp/p; for p in $(awk '/root/ && !/ps$/ {print $1}' /tmp/p); do ls -d /proc/$p; done | wc -l", "4\n"),
+        ("killall program.elf; [ -d /proc/812 ] || echo gone", "gone\n"),
+        ("sleep 9 & sleep 1; cat /proc/$!/cmdline /proc/self/cmdline | tr '\\0' ' ' | cut -c1-11", "sleep 9 cat\n"),
+        ("cd /tmp; readlink /proc/$$/cwd; readlink /proc/$$/fd/0", "/tmp\n/dev/pts/0\n"),
+        ("sh -c 'readlink /proc/$$/exe'; grep -c USER=root /proc/$$/environ", "/bin/busybox\n1\n"),
+        ("cd /proc; stat -c %s . meminfo 1/status; wc -w < 1/stat", "0\n0\n0\n44\n"),
+        ("cat /proc/* 2>&- | grep -c MemTotal", "1\n"),
+        ("awk 'NR > 1 {print $2, $4}' /proc/net/tcp", "00000000:0017 0A\n"),
+        ("cat /sys/class/net/ath0/address", "90:03:b7:00:00:01\n"),
+        ("netstat -an | grep -c ^Active; netstat -tn | grep -c ^Active", "2\n1\n"),
         ("head -c 5000 /dev/zero > /tmp/x/f; du -s /tmp/x/f", "8\t/tmp/x/f\n"),
         ("printf '#!/bin/sh\\nnope' > s; chmod +x s; ./s", "./s: line 2: nope: not found\n"),
         ("printf '#!/bin/bash\\n' > s; chmod +x s; ./s", "/bin/sh: ./s: not found\n"),
@@ -41,3 +51,22 @@ from tests.shell.harness import Visitor
 )
 def test_answers(line, answer):
     assert Visitor().run(line) == answer
+
+
+def test_looking_at_processes_changes_no_file():
+    visitor = Visitor()
+    assert "Name:\tinit" in visitor.run("cat /proc/*/status")
+    assert not visitor.files.changed
+
+
+def test_q_leaves_top():
+    visitor = Visitor()
+    assert not visitor.type(b"top\r\n", patience=1).endswith(b"# ")
+    assert visitor.type(b"q", patience=1) == b"# "
+
+
+def test_tab_completes_commands_and_files_and_lists_choices():
+    visitor = Visitor()
+    assert [visitor.type(keys) for keys in (b"hexd", b"\t", b"/et", b"\t")] == [b"hexd", b"ump ", b"/et", b"c/"]
+    assert visitor.type(b"\t") == b"\r\ngroup   passwd\r\n# hexdump /etc/"
+    assert Visitor().run("echo 'a\tb'") == "a\tb\n"

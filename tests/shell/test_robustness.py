@@ -22,7 +22,7 @@ OWN_LINES = [line for path in sorted((Path(__file__).parent / "lines").glob("*.t
 OPERANDS = ["", "-", "f", "d", "loop", "/", "/dev/null", "0", "1", "-1", "9" * 30, "1e999", "²", "\\", "%", "[", "a=b"]
 OPERANDS += [f"-{letter}" for letter in "abcdefghiklmnopqrstuvwxzACEFILNR"]
 PARSERS = ["awk", "sed", "sed -E", "grep", "grep -E", "expr a :", "printf", "let", "hexdump -e", "date -d", "sh -c"]
-PARSERS += ["tr a", "cut -c", "sort -k", "find -name", "od -t", "chmod", "wget"]
+PARSERS += ["tr a", "cut -c", "sort -k", "find -name", "od -t", "chmod", "wget", "dc -e", "ipcalc -n"]
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -80,7 +80,9 @@ def test_any_program_for_an_applet_with_a_grammar(command, text):
     assert survives(f"{command} {shlex.quote(text)} < f\r\n".encode())
 
 
-@pytest.mark.parametrize("command", ["gunzip", "tar x", "base64 -d", "uudecode", "xxd -r", "md5sum -c", "xargs", "sh"])
+@pytest.mark.parametrize(
+    "command", ["gunzip", "tar x", "base64 -d", "uudecode", "xxd -r", "md5sum -c", "xargs", "sh", "bc"]
+)
 @given(st.sampled_from([b"", b"\x1f\x8b\x08\0", b"begin 644 f\n"]), st.binary(max_size=600))
 def test_any_input_for_an_applet_that_decodes(command, start, data):
     escaped = "".join(f"\\x{byte:02x}" for byte in start + data)

@@ -12,27 +12,17 @@ from copy import copy
 
 from msgspec import Struct
 
+from honeywing.decoy.inodes import Content, Entry, Node, plant_all
+
+__all__ = ["Content", "Entry", "FileSystem", "Node", "Quota", "failure"]
+
 MAX_PATH = 1024
 MAX_NAME = 255
 MAX_LINKS_FOLLOWED = 8
 MAX_PATH_PARTS = 128  # walked in one look-up, links included
 MAX_REMEMBERED = 256
 ROOT = 1
-
-Content = bytes | Callable[[], bytes]
-
-
-class Entry(Struct, frozen=True):
-    """One thing in the base tree: a file, unless it is a folder, a link or a device. Parents are made as needed."""
-
-    path: str
-    content: Content = b""  # a callable is asked at each read
-    mode: int | None = None  # permission bits; by default 644, and 755 for a folder
-    folder: bool = False
-    link: str = ""  # the target of a symbolic link
-    device: str = ""  # zero, random, urandom, full or tty; any other word acts as null
-    numbers: tuple[int, int] = (1, 3)  # a device's major and minor
-    read_only: bool = False  # holds for all that later entries put under it
+FIRST_GRAFTED = 4_026_532_000  # an inode number far above those of stored files
 
 
 class Quota(Struct, frozen=True):
@@ -40,43 +30,6 @@ class Quota(Struct, frozen=True):
 
     size: int = 2 * 1024 * 1024
     nodes: int = 1024
-
-
-class Node(Struct, gc=False):
-    """An inode. Only `FileSystem` changes one."""
-
-    number: int
-    mode: int  # kind and permissions, as in `st_mode`
-    mtime: float
-    content: Content | bytearray = b""  # a bytearray from one append until the next read
-    children: dict[str, int] | None = None
-    link: str = ""
-    device: str = ""
-    numbers: tuple[int, int] = (0, 0)
-    links: int = 1
-    uid: int = 0
-    gid: int = 0
-    read_only: bool = False
-
-    @property
-    def is_folder(self) -> bool:
-        return self.children is not None
-
-    @property
-    def is_file(self) -> bool:
-        return stat.S_ISREG(self.mode)
-
-    @property
-    def data(self) -> bytes:
-        if isinstance(self.content, bytearray):
-            self.content = bytes(self.content)
-        return self.content if isinstance(self.content, bytes) else self.content()
-
-    @property
-    def size(self) -> int:
-        if self.children is not None:
-            return 160 + 64 * len(self.children)  # about what UBIFS reports
-        return len(self.link or (self.content() if callable(self.content) else self.content))
 
 
 def failure(code: int) -> OSError:
@@ -87,12 +40,13 @@ def failure(code: int) -> OSError:
 class FileSystem:
     """A tree that reads through to a shared base, and copies a node the first time it changes it."""
 
-    __slots__ = ("_base", "_clock", "_found", "_next", "_own", "quota", "used_nodes", "used_size")
+    __slots__ = ("_base", "_clock", "_found", "_grafted", "_next", "_own", "quota", "used_nodes", "used_size")
 
     def __init__(self, base: dict[int, Node], clock: Callable[[], float], quota: Quota) -> None:
         self._base = base
         self._own: dict[int, Node] = {}
         self._found: dict[str, Node | None] = {}  # look-ups in the base, shared by all its copies
+        self._grafted: tuple[int, ...] = ()
         self._next = len(base) + 1
         self._clock = clock
         self.quota = quota
@@ -103,13 +57,7 @@ class FileSystem:
     def build(cls, entries: Iterable[Entry], clock: Callable[[], float], mtime: float = 0) -> "FileSystem":
         """Make the base tree, dated `mtime`. Of two entries for one path the later holds."""
         nodes = {ROOT: Node(ROOT, stat.S_IFDIR | 0o755, mtime, children={}, links=2)}
-        for entry in entries:
-            *parents, name = entry.path.strip("/").split("/")
-            folder = nodes[ROOT]
-            for parent in parents:
-                folder = _plant(nodes, folder, parent, Entry(entry.path, folder=True))
-            if name:
-                _plant(nodes, folder, name, entry)
+        plant_all(nodes, nodes[ROOT], entries, ROOT)
         return cls(nodes, clock, Quota())
 
     def fork(self, quota: Quota | None = None) -> "FileSystem":
@@ -121,7 +69,24 @@ class FileSystem:
     @property
     def changed(self) -> bool:
         """Whether this copy differs from the base, and so is worth keeping."""
-        return bool(self._own)
+        return len(self._own) > len(self._grafted)
+
+    def graft(self, path: str, entries: Iterable[Entry]) -> None:
+        """Show entries inside a read-only folder of the base tree, in place of the last graft and outside the quota."""
+        self.drop_graft()
+        original = self.find(path)
+        if original and original.children is not None and original.read_only:
+            folder = copy(original)
+            folder.children = dict(original.children)
+            nodes = {folder.number: folder}
+            plant_all(nodes, folder, entries, FIRST_GRAFTED)
+            self._own |= nodes
+            self._grafted = tuple(nodes)
+
+    def drop_graft(self) -> None:
+        for number in self._grafted:
+            del self._own[number]
+        self._grafted = ()
 
     def node(self, number: int) -> Node | None:
         """The inode of that number, unless its last name has gone."""
@@ -192,7 +157,7 @@ class FileSystem:
         self._add(*self._vacancy(path), Node(self._next, stat.S_IFDIR | mode, self._clock(), children={}, links=2))
 
     def make_special(self, path: str, mode: int, numbers: tuple[int, int] = (0, 0)) -> None:
-        """Make a device or a named pipe, as `mode` says. It acts as /dev/null does."""
+        """Make a device or a named pipe, as `mode` says. A device acts as /dev/null does."""
         self._add(*self._vacancy(path), Node(self._next, mode, self._clock(), device="null", numbers=numbers))
 
     def symlink(self, target: str, path: str) -> None:
@@ -218,6 +183,8 @@ class FileSystem:
 
     def remove_folder(self, path: str) -> None:
         folder, name, node = self._existing(path)
+        if path.rstrip("/").endswith("/."):
+            raise failure(errno.EINVAL)
         if node.children != {}:
             raise failure(errno.ENOTEMPTY if node.children else errno.ENOTDIR)
         self._drop(folder, name, node)
@@ -227,6 +194,10 @@ class FileSystem:
         new_folder, names, replaced = self._walk(new, False)
         if replaced is node:
             return
+        if old.rstrip("/").endswith(("/.", "/..")):
+            raise failure(errno.EBUSY)
+        if new.endswith("/") and not node.is_folder:
+            raise failure(errno.ENOTDIR)
         if node.is_folder and "/".join(["", *names]).startswith(self.resolve(old) + "/"):
             raise failure(errno.EINVAL)
         if folder.read_only or new_folder.read_only:
@@ -331,6 +302,8 @@ class FileSystem:
     def _enter(self, folder: Node, name: str, node: Node, spare: int = 0) -> None:
         if len(name) > MAX_NAME:
             raise failure(errno.ENAMETOOLONG)
+        if folder.virtual:
+            raise failure(errno.ENOENT)
         if self.used_nodes >= self.quota.nodes + spare:
             raise failure(errno.ENOSPC)
         folder = self._edit(folder)
@@ -358,28 +331,3 @@ class FileSystem:
                 self._own[node.number] = Node(node.number, node.mode, node.mtime, links=0)
             else:
                 del self._own[node.number]
-
-
-def _plant(nodes: dict[int, Node], folder: Node, name: str, entry: Entry) -> Node:
-    """Put an entry into a base tree. A folder that is already there keeps what it holds."""
-    if folder.children is None:
-        raise NotADirectoryError(errno.ENOTDIR, os.strerror(errno.ENOTDIR), entry.path)
-    old = nodes.get(folder.children.get(name, 0))
-    if old and entry.folder:
-        old.mode = old.mode if entry.mode is None else stat.S_IFMT(old.mode) | entry.mode
-        old.read_only |= entry.read_only
-        return old
-    node = Node(len(nodes) + 1, stat.S_IFREG | 0o644, folder.mtime, entry.content)
-    if entry.folder:
-        node.mode, node.children, node.links = stat.S_IFDIR | 0o755, {}, 2
-        folder.links += 1
-    elif entry.link:
-        node.mode, node.link = stat.S_IFLNK | 0o777, entry.link
-    elif entry.device:
-        node.mode, node.device, node.numbers = stat.S_IFCHR | 0o666, entry.device, entry.numbers
-    if entry.mode is not None:
-        node.mode = stat.S_IFMT(node.mode) | entry.mode
-    node.read_only = entry.read_only or folder.read_only
-    nodes[node.number] = node
-    folder.children[name] = node.number
-    return node

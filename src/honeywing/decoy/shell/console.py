@@ -1,7 +1,9 @@
 """The terminal as commands see it, and the interactive shell that reads it."""
 
 import re
+from functools import partial
 
+from honeywing.decoy.shell.completion import complete
 from honeywing.decoy.shell.editor import Editor
 from honeywing.decoy.shell.events import Answered, Typed
 from honeywing.decoy.shell.interpreter import run
@@ -94,6 +96,7 @@ def interact(shell: Shell) -> Work[int]:
         f"\n\nBusyBox {as_raw(session.machine.busybox)} built-in shell (ash)\n"
         "Enter 'help' for a list of built-in commands.\n\n"
     )
+    console.editor.complete = partial(complete, shell)
     shell.options |= {"i", "m", "s"}
     shell.variables.setdefault("PS1", as_raw(session.machine.prompt))
     parser = Parser(lambda: console.prompt(_prompt(shell, "PS2" if console.typed else "PS1")), shell.budget)

@@ -1,11 +1,13 @@
 """The line editor: keys in, echo and finished lines out."""
 
 import re
+from collections.abc import Callable
 
 from honeywing.decoy.shell.limits import MAX_BACKLOG, MAX_LINE, Budget, Interrupted
 
 MAX_HISTORY = 15
 MAX_EDITABLE = 1024  # in a longer line the cursor stays at the end, or one key could redraw many kilobytes
+LIST_COLUMNS = 80
 KEPT_TAIL = 1024  # of a flood, so that its Enter or Ctrl-C still arrives
 
 _KEY = re.compile(r"([^\x00-\x08\x0a-\x1f\x7f]+)|\r[\n\0]?|\x1b(?:[\[O][0-9;]{0,8}[@-~]?)?|.", re.DOTALL)
@@ -16,15 +18,35 @@ _NAMED_KEYS = {"A": "\x10", "B": "\x0e", "C": "\x06", "D": "\x02", "H": "\x01", 
 _DELETE = "\x1b[3~"
 
 
+def _shared_start(choices: list[str]) -> str:
+    shared = min(choices, default="")
+    while not max(choices, default="").startswith(shared):
+        shared = shared[:-1]
+    return shared
+
+
 class Editor:
     """Keys wait until something reads a line, so that each echo follows its own prompt."""
 
-    __slots__ = ("_after_return", "_at", "_cursor", "_keys", "_recalled", "history", "line", "screen")
+    __slots__ = (
+        "_after_return",
+        "_at",
+        "_cursor",
+        "_keys",
+        "_recalled",
+        "_tabbed",
+        "complete",
+        "history",
+        "line",
+        "screen",
+    )
 
     def __init__(self, screen: list[str]) -> None:
         self.screen = screen
         self.line = ""
         self.history: list[str] = []
+        self.complete: Callable[[str], tuple[str, list[str]]] | None = None
+        self._tabbed = False  # whether the last key was Tab
         self._keys = ""
         self._at = 0
         self._cursor = 0
@@ -56,6 +78,15 @@ class Editor:
         dropped, self._at = self._keys[self._at : found], found + 1
         return _LINE_END.split(dropped)
 
+    def has_quit_key(self) -> bool:
+        """Whether the next key is the q that ends a full-screen program."""
+        return self._keys.startswith("q", self._at)
+
+    def take_quit_key(self) -> bool:
+        found = self.has_quit_key()
+        self._at += found
+        return found
+
     def take_rest(self) -> list[str]:
         """All that was typed and not yet read, as lines."""
         rest = self.line + self._keys[self._at :]
@@ -74,7 +105,10 @@ class Editor:
             self._at = match.end()
             key = match[0]
             budget.slice -= 1 + len(key) // 1024
-            if match[1]:
+            again, self._tabbed = self._tabbed, key == "\t"
+            if self._tabbed and prompt is not None and not self.backlog:  # a Tab inside pasted text stays text
+                self._complete(prompt, again)
+            elif match[1]:
                 self._replace(self._cursor, self._cursor, key[: MAX_LINE - len(self.line)])
             elif key[0] in "\r\n":
                 self.screen.append("\n")
@@ -119,6 +153,21 @@ class Editor:
             places = {"\x01": 0, "\x05": len(line), "\x02": max(0, cursor - 1), "\x06": min(len(line), cursor + 1)}
             self._cursor = places.get(key, cursor)
             self.screen.append("\b" * (cursor - self._cursor) + line[cursor : self._cursor])
+
+    def _complete(self, prompt: str, again: bool) -> None:
+        """Add what all the choices share. If that is nothing, ring, and at a second Tab list them."""
+        if not self.complete or len(self.line) > MAX_EDITABLE:
+            return
+        stem, choices = self.complete(self.line[: self._cursor])
+        if shared := _shared_start(choices)[len(stem) :]:
+            self._replace(self._cursor, self._cursor, shared)
+        elif again and choices:
+            width = max(map(len, choices)) + 1
+            rows = -(-len(choices) // max(1, LIST_COLUMNS // width))
+            lines = ["".join(choice.ljust(width) for choice in choices[row::rows]).rstrip() for row in range(rows)]
+            self.screen.append("\n".join(["", *lines, prompt + self.line + "\b" * (len(self.line) - self._cursor)]))
+        else:
+            self.screen.append("\a")
 
     def _recall(self, back: int) -> None:
         if 0 <= back <= len(self.history):

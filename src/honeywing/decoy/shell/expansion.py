@@ -102,7 +102,8 @@ class Expander:
         if name in ("@", "*"):
             separator = shell.variables.get("IFS", " ")[:1]
             value: str | None = separator.join(shell.arguments)
-            if not operator and (name == "@" or not part.quoted):
+            kept = not operator or (operator in ("-", ":-") and value)
+            if kept and (name == "@" or not part.quoted):
                 return [piece for text in shell.arguments for piece in ((text, kind), (separator, Kind.BREAK))][:-1]
         else:
             value = shell.get(name)

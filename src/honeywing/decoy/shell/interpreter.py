@@ -209,9 +209,7 @@ def _apply(shell: Shell, descriptor: int, operator: str, target: str) -> None:
         table[descriptor] = table[int(target)]
     elif operator[0] == "<":
         programs.note_socket(shell, target)
-        if operator == "<>":
-            shell.open(target, "a")
-        table[descriptor] = shell.open(target)
+        table[descriptor] = shell.open(target, "u" if operator == "<>" else "r")
     else:
         programs.note_socket(shell, target)
         if operator == ">" and "C" in shell.options and (node := shell.files.find(shell.path(target))) and node.is_file:

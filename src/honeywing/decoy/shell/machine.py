@@ -5,6 +5,8 @@ from random import Random
 
 from msgspec import Struct
 
+TELNET_PORT = 23
+
 
 class Task(Struct, frozen=True):
     """A line of `ps`. A kernel thread's command is in brackets."""
@@ -14,6 +16,7 @@ class Task(Struct, frozen=True):
     size_kb: int = 0
     state: str = "S"
     user: str = "root"
+    parent: int = 0  # given only for a visitor's own
 
 
 class Interface(Struct, frozen=True):
@@ -70,6 +73,13 @@ class Machine(Struct, frozen=True, kw_only=True):
     mounts: tuple[Mount, ...] = ()
     ports: tuple[Port, ...] = ()
     kernel_log: str = ""  # dmesg
+
+    @property
+    def telnet_pid(self) -> int:
+        for port in self.ports:
+            if port.number == TELNET_PORT and port.pid:
+                return port.pid
+        return 1
 
     @property
     def uptime(self) -> float:

@@ -43,14 +43,33 @@ def task_name(task: Task) -> str:
     return words[is_script].rpartition("/")[2][:15]
 
 
+def parent(task: Task) -> int:
+    return task.parent or (0 if task.pid <= 2 else 2 if task.command.startswith("[") else 1)
+
+
+def maps(program: str) -> str:
+    regions = [
+        ("00008000-00010000 r-xp 00000000 00:0c 61", program),
+        ("00018000-00019000 rw-p 00008000 00:0c 61", program),
+        ("00019000-0003a000 rwxp 00000000 00:00 0", "[heap]"),
+        ("40000000-4001f000 r-xp 00000000 00:0c 207", "/lib/ld-linux.so.3"),
+        ("40028000-40160000 r-xp 00000000 00:0c 212", "/lib/libc.so.6"),
+        ("bed4c000-bed61000 rw-p 00000000 00:00 0", "[stack]"),
+    ]
+    return "".join(f"{region:49}{name}\n" for region, name in regions)
+
+
 def of_task(task: Task) -> dict[str, str]:
     state = {"R": "R (running)", "D": "D (disk sleep)"}.get(task.state[:1], "S (sleeping)")
-    parent = 0 if task.pid <= 2 else 2 if task.command.startswith("[") else 1
+    name, ppid, pages = task_name(task), parent(task), task.size_kb // 4
     return {
         "cmdline": "" if task.command.startswith("[") else task.command.replace(" ", "\0") + "\0",
-        "stat": f"{task.pid} ({task_name(task)}) {state[0]} {parent} {task.pid} {task.pid} 0 -1 4194560{' 0' * 35}\n",
-        "status": f"Name:\t{task_name(task)}\nState:\t{state}\nTgid:\t{task.pid}\nPid:\t{task.pid}\nPPid:\t{parent}\n"
-        f"TracerPid:\t0\nUid:\t0\t0\t0\t0\nGid:\t0\t0\t0\t0\nVmSize:\t{task.size_kb:8} kB\n",
+        "stat": f"{task.pid} ({name}) {state[0]} {ppid} {task.pid} {task.pid} 0 -1 4194560{' 0' * 8} 20 0 1 0 "
+        f"{task.pid} {task.size_kb * 1024} {pages // 5}{' 0' * 20}\n",
+        "statm": f"{pages} {pages // 5} {pages // 6} {pages // 8} 0 {pages // 9} 0\n",
+        "status": f"Name:\t{name}\nState:\t{state}\nTgid:\t{task.pid}\nPid:\t{task.pid}\nPPid:\t{ppid}\n"
+        f"TracerPid:\t0\nUid:\t0\t0\t0\t0\nGid:\t0\t0\t0\t0\nVmSize:\t{task.size_kb:8} kB\n"
+        f"VmRSS:\t{pages // 5 * 4:8} kB\nThreads:\t1\n",
     }
 
 
@@ -59,7 +78,7 @@ def _meminfo(machine: Machine) -> str:
     return "".join(f"{name + ':':16}{size:8} kB\n" for name, size in figures.items())
 
 
-def _mounts(machine: Machine) -> str:
+def mounts(machine: Machine) -> str:
     return "".join(f"{mount.device} {mount.path} {mount.kind} {mount.options} 0 0\n" for mount in machine.mounts)
 
 
@@ -93,11 +112,52 @@ def _routes(machine: Machine) -> str:
     return "".join(f"{row:127}\n" for row in rows)
 
 
+def _sockets(machine: Machine, transport: str) -> str:
+    rows = ["  sl  local_address rem_address   st tx_queue rx_queue tr tm->when retrnsmt   uid  timeout inode"]
+    state, width = ("0A", 149) if transport == "tcp" else ("07", 127)
+    for index, port in enumerate(port for port in machine.ports if port.transport == transport):
+        rows.append(
+            f"{index:4}: 00000000:{port.number:04X} 00000000:0000 {state} 00000000:00000000 00:00000000 00000000 "
+            f"    0        0 {900 + port.pid + port.number % 97} 1 {0xC6A40000 + port.number * 0x4C0:08x}"
+        )
+    return "".join(row.ljust(width) + "\n" for row in rows)
+
+
+def _statistics(machine: Machine) -> str:
+    ticks = int(machine.uptime * 100)
+    times = f"{ticks * 41 // 100} 0 {ticks * 17 // 100} {ticks * 42 // 100} 0 0 0 0 0"
+    started = max((task.pid for task in machine.tasks), default=1)
+    return (
+        f"cpu  {times}\ncpu0 {times}\nintr {ticks * 23}\nctxt {ticks * 57}\nbtime {int(machine.booted)}\n"
+        f"processes {started}\nprocs_running 1\nprocs_blocked 0\n"
+    )
+
+
+def _command_line(machine: Machine) -> str:
+    roots = [f" root={mount.device} rootfstype={mount.kind}" for mount in machine.mounts if mount.path == "/"]
+    return f"loglevel=4{''.join(roots[-1:])}\n"
+
+
+def _file_systems(machine: Machine) -> str:
+    kinds = {mount.kind: mount.device.startswith("/dev/") for mount in machine.mounts}
+    return "".join(f"{'' if on_disk else 'nodev'}\t{kind}\n" for kind, on_disk in kinds.items())
+
+
 FILES: dict[str, Callable[[Machine], str]] = {
     "loadavg": _loadavg,
     "meminfo": _meminfo,
-    "mounts": _mounts,
-    "self/mounts": _mounts,
+    "mounts": mounts,
+    "cmdline": _command_line,
+    "filesystems": _file_systems,
+    "partitions": lambda machine: "major minor  #blocks  name\n\n",
+    "stat": _statistics,
+    "swaps": lambda machine: "Filename\t\t\t\tType\t\tSize\tUsed\tPriority\n",
+    "net/arp": lambda machine: "IP address       HW type     Flags       HW address            Mask     Device\n",
+    "net/tcp": lambda machine: _sockets(machine, "tcp"),
+    "net/udp": lambda machine: _sockets(machine, "udp"),
+    "net/unix": lambda machine: "Num       RefCount Protocol Flags    Type St Inode Path\n",
+    "sys/kernel/pid_max": lambda machine: "32768\n",
+    "sys/net/ipv4/ip_forward": lambda machine: "0\n",
     "net/dev": _devices,
     "net/route": _routes,
     "uptime": lambda machine: f"{machine.uptime:.2f} {machine.uptime * 0.42:.2f}\n",

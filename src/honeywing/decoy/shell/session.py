@@ -54,6 +54,7 @@ class Session:
         self.budget = Budget()
         self.events: list[Event] = []
         self.jobs: list[Job] = []
+        self.pipes: dict[int, object] = {}  # the named ones, by inode
         self.columns = 80
         self.largest_state = 0  # the most that any of its shells has kept
         self.hostname = as_raw(machine.hostname)

@@ -2,13 +2,16 @@
 
 import errno
 import re
+import stat
 from contextlib import suppress
 from copy import copy
 
 from honeywing.decoy.filesystem import failure
+from honeywing.decoy.shell import process_table
 from honeywing.decoy.shell.limits import ITEM_SIZE, MAX_STATE, Killed, ShellError, check_size
+from honeywing.decoy.shell.named_pipes import open_pipe
 from honeywing.decoy.shell.session import Job, Session
-from honeywing.decoy.shell.streams import Device, Folder, Reader, Stream, Writer
+from honeywing.decoy.shell.streams import Device, Folder, Reader, Stream, Updater, Writer
 from honeywing.decoy.shell.syntax import Function
 
 PATH = "/sbin:/usr/sbin:/bin:/usr/bin"
@@ -90,6 +93,7 @@ class Shell:
         self.budget.spend(5 + len(self.variables) // 16)
         self.budget.hold(self.size)
         child = Shell(self.session, self.console, self.environment(), self.cwd)
+        child.variables["PPID"] = str(self.pid)
         child.descriptors, child.umask, child.depth = dict(self.descriptors), self.umask, self.depth
         return child
 
@@ -173,16 +177,17 @@ class Shell:
         self.arguments = arguments
 
     def path(self, name: str) -> str:
-        """The absolute form of a name."""
-        if name.startswith("/proc/"):
-            return name.replace(f"/proc/{self.pid}/", "/proc/self/", 1)
-        return name if not name or name[0] == "/" else f"{self.cwd.rstrip('/')}/{name}"
+        """The absolute form of a name. One in /proc also brings the processes there up to date."""
+        path = name if not name or name[0] == "/" else f"{self.cwd.rstrip('/')}/{name}"
+        if "/proc" in path:
+            process_table.refresh(self.session, path, self.pid, self.cwd, self.environment)
+        return path
 
     def stream(self, descriptor: int) -> Stream:
         return self.descriptors.get(descriptor) or Stream(self.session)
 
     def open(self, name: str, mode: str = "r") -> Stream:
-        """Open a file to read (r), replace (w) or extend (a)."""
+        """Open a file to read (r), replace (w), extend (a), or read and overwrite (u)."""
         path = self.path(name)
         self.budget.spend(2 + path.count("/") // 4)
         if match := _DESCRIPTOR.fullmatch(path):
@@ -191,13 +196,16 @@ class Shell:
                 raise failure(errno.ENOENT)
             return self.descriptors[descriptor]
         node = self.files.stat(path) if mode == "r" else self.files.find(path)
+        if node and stat.S_ISFIFO(node.mode):
+            return open_pipe(self.session, node.number, mode)
         if node and node.device:
             return self.console if node.device == "tty" else Device(self.session, node.device)
         if node and mode == "r":
             return Folder(self.session) if node.is_folder else Reader(self.session, node.data)
         if node and mode == "w":
             self.session.report_file(node.number)
-        return Writer(self.session, path, self.files.write(path, b"", mode == "a", 0o666 & ~self.umask))
+        node = self.files.write(path, b"", mode != "w", 0o666 & ~self.umask)
+        return (Updater if mode == "u" else Writer)(self.session, path, node)
 
     def warn(self, text: str) -> None:
         """Write to standard error, which may be closed or full."""

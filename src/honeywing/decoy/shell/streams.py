@@ -132,6 +132,29 @@ class Writer(Stream):
             self.session.note_written(self._path, files.store(node, text.encode("latin-1", "replace"), append=True))
 
 
+class Updater(Writer):
+    """A file opened with `<>`: reading and writing move one position."""
+
+    _offset = 0
+
+    def fetch(self) -> Work[str]:
+        yield from ()
+        node = self.session.files.node(self._number)
+        self.session.budget.spend(node.size // 8192 if node else 0)
+        data = node.data[self._offset : self._offset + CHUNK] if node else b""
+        self._offset += len(data)
+        return data.decode("latin-1")
+
+    def write(self, text: str) -> None:
+        files = self.session.files
+        if text and (node := files.node(self._number)):
+            self.session.budget.spend(1 + node.size // 4096)
+            start = self._offset - len(self._chunk) + self._at
+            self._chunk, self._at, self._offset = "", 0, start + len(text)
+            data = node.data[:start].ljust(start, b"\0") + text.encode("latin-1", "replace") + node.data[self._offset :]
+            self.session.note_written(self._path, files.store(node, data))
+
+
 class Device(Stream):
     """/dev/null and its kin."""
 

@@ -49,6 +49,7 @@ class Terminal:
         shell = Shell(session, self._console, environment, home)
         self._login = session.current = Job(as_process(shell, interact(shell)), shell.pid, FOREGROUND)
         session.leader = shell.pid
+        shell.variables["PPID"] = str(machine.telnet_pid)
         session.jobs.append(self._login)
 
     @property
@@ -161,6 +162,9 @@ class Terminal:
         console.report_answer()
         self._report_unrun(rest)
         session.report_files()
+        session.files.drop_graft()
+        session.pipes.clear()
+        console.editor.complete = None
 
     def _report_unrun(self, lines: list[str]) -> None:
         typed = [line for line in lines[:MAX_UNRUN_LINES] if line.strip(" \t\0")]

@@ -9,13 +9,14 @@ from honeywing.decoy.shell.applets import applet
 from honeywing.decoy.shell.applets.dates import format_time
 from honeywing.decoy.shell.applets.files import make_folders
 from honeywing.decoy.shell.applets.listing import join, walk
-from honeywing.decoy.shell.call import Call, Failure, Options, Usage
+from honeywing.decoy.shell.call import Call, Failure, Options, Usage, count
 from honeywing.decoy.shell.limits import Work
 from honeywing.decoy.shell.streams import CHUNK
 
 GZIP = 31  # zlib's name for the format
 BLOCK = 512
 
+_TAR_OPTIONS = "create=c extract=x list=t gzip=z verbose=v to-stdout=O file=f directory=C strip-components=S"
 _HEADER = struct.Struct("100s8s8s8s12s12s8sc100s8s32s32s16x155s12x")
 
 
@@ -31,7 +32,9 @@ def _expand(call: Call, text: str) -> Work[str]:
     if not text.startswith("\x1f\x8b"):
         raise Failure("no gzip/bzip2/xz magic" if call.name == "zcat" else "invalid magic")
     unpacker, data, pieces = zlib.decompressobj(GZIP), text.encode("latin-1"), []
-    while not unpacker.eof:
+    while not unpacker.eof or unpacker.unused_data.startswith(b"\x1f\x8b"):
+        if unpacker.eof:  # another member follows
+            data, unpacker = unpacker.unused_data, zlib.decompressobj(GZIP)
         try:
             piece = unpacker.decompress(data, 8 * CHUNK)
         except zlib.error:
@@ -70,9 +73,11 @@ def tar(call: Call) -> Work[None]:
     if call.arguments and not call.arguments[0].startswith("-"):
         letters = call.arguments[0]
         call.arguments[0] = "-" + letters.replace("f", "") + "f" * ("f" in letters)
-    options = call.options("cxtzvOpokmhf:C:")
+    options = call.options("cxtzvOpokmhf:C:S:", long=_TAR_OPTIONS)
     if sum(letter in options for letter in "cxt") != 1:
         raise Usage
+    if "C" in options and not call.find(options["C"] + "/"):
+        raise Failure(f"can't change directory to '{options['C']}': No such file or directory")
     if "c" in options:
         yield from _pack(call, options)
         return
@@ -80,10 +85,12 @@ def tar(call: Call) -> Work[None]:
     data = ((yield from _expand(call, text)) if "z" in options or text.startswith("\x1f\x8b") else text).encode(
         "latin-1"
     )
-    at = 0
+    at, unmatched = 0, dict.fromkeys(call.arguments)
     while not at or data[at : at + BLOCK].strip(b"\0"):
         yield from call.pace(10)
-        at = _unpack_one(call, options, data, at)
+        at = _unpack_one(call, options, data, at, unmatched)
+    for name in unmatched:
+        raise Failure(f"{name}: not found in archive")
 
 
 def _pack(call: Call, options: Options) -> Work[None]:
@@ -117,7 +124,7 @@ def _header(name: str, node: Node) -> bytes:
     return header[:148] + b"%06o\0 " % sum(header) + header[156:]
 
 
-def _unpack_one(call: Call, options: Options, data: bytes, at: int) -> int:
+def _unpack_one(call: Call, options: Options, data: bytes, at: int, unmatched: dict[str, None]) -> int:
     """List or extract the member at an offset, and give the offset of the next."""
     if len(data) < at + BLOCK:
         raise Failure("short read")
@@ -128,7 +135,10 @@ def _unpack_one(call: Call, options: Options, data: bytes, at: int) -> int:
         raise Failure("invalid tar magic")
     mode, size, mtime = (int(text, 8) for text in digits)
     content = data[at + BLOCK : at + BLOCK + size].decode("latin-1")
-    if not call.arguments or any(f"{name}/".startswith(wanted.rstrip("/") + "/") for wanted in call.arguments):
+    matched = [wanted for wanted in call.arguments if f"{name}/".startswith(wanted.rstrip("/") + "/")]
+    for wanted in matched:
+        unmatched.pop(wanted, None)
+    if matched or not call.arguments:
         if "t" in options and "v" in options:
             rights = {"5": "d", "2": "l"}.get(kind, "-") + stat.filemode(mode & 0o7777)[1:]
             call.print(f"{rights} root/root {size:9} {format_time('%F %T', mtime)} {name}{link and ' -> ' + link}")
@@ -136,7 +146,7 @@ def _unpack_one(call: Call, options: Options, data: bytes, at: int) -> int:
             call.print(name)
         if "O" in options:
             call.write(content)
-        elif "x" in options:
+        elif "x" in options and (name := "/".join(name.split("/")[count(options.get("S", "0")) :])):
             _extract(call, join(options.get("C", "."), name), kind, link or content, mode)
     return at + BLOCK + size + -size % BLOCK
 

@@ -45,13 +45,16 @@ def cmp(call: Call) -> Work[None]:
 def diff(call: Call) -> Work[None]:
     options = call.options("abBdiNqrstuwU:", least=2, most=2)
     for name in call.arguments:
-        if name != "-" and not name.startswith("/dev/") and not call.find(name):
+        if name != "-" and not name.startswith("/dev/") and not call.find(name) and "N" not in options:
             raise Failure(f"can't stat '{name}': No such file or directory")
     ahead, differs = [call.arguments], False
     while ahead:
         names, held = ahead.pop(), call.budget.held
         listings = [node.children if (node := call.find(name)) else None for name in names]
-        if listings[0] is None or listings[1] is None:
+        if len(names) == 1:
+            call.print("Only in {}: {}".format(*names[0].rpartition("/")[::2]))
+            differs = True
+        elif listings[0] is None or listings[1] is None:
             call.arguments = [
                 name if listing is None else join(name, base_name(other))
                 for name, other, listing in zip(names, names[::-1], listings, strict=True)
@@ -59,19 +62,20 @@ def diff(call: Call) -> Work[None]:
             yield from _diff_files(call, options)
             differs |= bool(call.status)
         else:
-            for name in sorted(listings[0].keys() ^ listings[1].keys()):
-                call.print(f"Only in {names[name in listings[1]]}: {name}")
-                differs = True
-            common = sorted(listings[0].keys() & listings[1].keys(), reverse=True)
-            ahead += [[join(folder, name) for folder in names] for name in common]
-            held += len(common) * 3 * ITEM_SIZE
+            inner = sorted(listings[0].keys() | listings[1].keys(), reverse=True)
+            sides = [(names[0], listings[0]), (names[1], listings[1])]
+            ahead += [[join(folder, name) for folder, listing in sides if name in listing] for name in inner]
+            held += len(inner) * 3 * ITEM_SIZE
         call.budget.held = held
         yield from call.pace(4)
     call.status = int(differs)
 
 
 def _diff_files(call: Call, options: Options) -> Work[None]:
+    names = call.arguments
+    call.arguments = [name if name == "-" or "N" not in options or call.find(name) else "/dev/null" for name in names]
     texts = yield from _both(call, "can't open '{}'")
+    call.arguments = names
     call.budget.spend(sum(map(len, texts)) // 256)
     old, new = (re.findall(r"[^\n]*\n|[^\n]+", text) for text in [*texts, "", ""][:2])
     call.budget.hold((len(old) + len(new)) * 3 * ITEM_SIZE)

@@ -32,7 +32,9 @@ def cat(call: Call) -> Work[None]:
     marks |= ({9: "^I"} if options.any("tA") else {}) | ({10: "$\n"} if options.any("eA") else {})
     number = 0
     for _, stream in call.inputs("can't open '{}'"):
-        if not options:
+        if isinstance(stream, Folder) and not options:
+            call.complain("read error: Is a directory")
+        elif not options:
             yield from copy(stream, call.output)
         while options and (line := (yield from stream.line())):
             if options.any("nb") and not ("b" in options and line == "\n"):
@@ -158,6 +160,12 @@ def _count(call: Call, stream: Stream, counts: dict[str, int], shown: list[str])
         previous = text[-1]
 
 
+def _swapped(text: str) -> str:
+    characters, even = list(text), len(text) // 2 * 2
+    characters[0:even:2], characters[1:even:2] = text[1:even:2], text[0:even:2]
+    return "".join(characters)
+
+
 @applet("dd", "[if=FILE] [of=FILE] [ibs=N obs=N/bs=N] [count=N] [skip=N] [seek=N]")
 def dd(call: Call) -> Work[None]:
     given = dict(word.partition("=")[::2] for word in call.arguments)
@@ -170,23 +178,30 @@ def dd(call: Call) -> Work[None]:
     conversions = given.get("conv", "").split(",")
     for conversion in set(conversions) - {"", "notrunc", "sync", "noerror", "fsync", "swab"}:
         raise Failure(f"invalid argument '{conversion}' to 'conv'")
+    flags = f"{given.get('iflag')},{given.get('oflag')}".split(",")
+    skip *= 1 if "skip_bytes" in flags else block_in
+    seek *= 1 if "seek_bytes" in flags else block_out
+    blocks *= 1 if "count_bytes" in flags else block_in
     source = call.open(given.get("if", "-"))
     old = node.data.decode("latin-1") if (node := call.find(given.get("of", ""))) else ""
+    if "append" in flags and "notrunc" in conversions:
+        seek = len(old)
     sink = call.open(given["of"], "w") if "of" in given else call.output
-    yield from copy(source, call.open("/dev/null", "w"), skip * block_in)
+    yield from copy(source, call.open("/dev/null", "w"), skip)
     size = 0
     with call.attempt(f"error writing '{given.get('of', 'standard output')}'"):
         if "of" in given:
-            sink.write(old[: seek * block_out])
-            yield from copy(call.open("/dev/zero"), sink, max(0, seek * block_out - len(old)))
-        left = blocks * block_in if "count" in given else 2**62
+            sink.write(old[:seek])
+            yield from copy(call.open("/dev/zero"), sink, max(0, seek - len(old)))
+        left = blocks if "count" in given else 2**62
         while size < left and (text := (yield from source.read(left - size))):
-            sink.write(text)
+            call.budget.spend(len(text) // 256 * ("swab" in conversions))
+            sink.write(_swapped(text) if "swab" in conversions else text)
             size += len(text)
         if "sync" in conversions:
             yield from copy(call.open("/dev/zero"), sink, -size % block_in)
         if "notrunc" in conversions:
-            sink.write(old[seek * block_out + size :])
+            sink.write(old[seek + size :])
     if given.get("status") != "none":
         for block, way in ((block_in, "in"), (block_out, "out")):
             call.shell.warn(f"{size // block}+{int(size % block > 0)} records {way}\n")

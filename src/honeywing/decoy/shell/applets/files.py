@@ -55,7 +55,7 @@ def mkdir(call: Call) -> Work[None]:
     for name in call.arguments:
         yield from call.pace()
         with call.attempt(f"can't create directory '{name}'"):
-            if "p" in options:
+            if ("p" in options and name) or name in (".", "/"):
                 make_folders(call, name, "v" in options)
             elif call.find(name, follow=False):
                 raise failure(errno.EEXIST)
@@ -149,15 +149,41 @@ def truncate(call: Call) -> Work[None]:
     options = call.options("cs:", least=1)
     if "s" not in options:
         raise Usage
-    size = count(options["s"], units=True)
+    yield from _resize(call, count(options["s"], units=True), create="c" not in options)
+
+
+def _resize(call: Call, size: int, create: bool = True) -> Work[None]:
     for name in call.arguments:
         with call.attempt(f"{name}: truncate"):
             if size > call.files.quota.size:
                 raise failure(errno.ENOSPC)
-            if (node := call.find(name)) or "c" not in options:
+            if (node := call.find(name)) or create:
                 call.session.report_file(node.number if node else 0)
                 call.files.write(call.path(name), (node.data if node else b"")[:size].ljust(size, b"\0"))
         yield from call.pace(1 + min(size // 8192, 256))
+
+
+@applet("fallocate", "[-o OFS] -l LEN FILE")
+def fallocate(call: Call) -> Work[None]:
+    options = call.options("l:o:", least=1, most=1)
+    if "l" not in options:
+        raise Usage
+    node = call.find(call.arguments[0])
+    size = count(options["l"], units=True) + count(options.get("o", "0"), units=True)
+    yield from _resize(call, max(size, node.size if node else 0))
+
+
+@applet("shred", "[-fuz] [-n N] [-s SIZE] FILE...")
+def shred(call: Call) -> Work[None]:
+    options = call.options("fuzvxn:s:", least=1)
+    for name in call.arguments:
+        with call.attempt(f"can't open '{name}'"):
+            size = call.files.stat(call.path(name)).size
+            yield from copy(
+                call.open("/dev/zero" if "z" in options else "/dev/urandom"), call.shell.open(name, "w"), size
+            )
+            if "u" in options:
+                call.files.remove(call.path(name))
 
 
 @applet("chmod", "[-Rcvf] MODE[,MODE]... FILE...")
@@ -316,7 +342,7 @@ def mktemp(call: Call) -> None:
     if options.any("tp") or not call.arguments:
         name = join(options.get("p") or call.shell.environment().get("TMPDIR") or "/tmp", name)
     if not name.endswith("XXXXXX"):
-        raise Failure(": Invalid argument")
+        raise Failure("(null): Invalid argument")
     name = name[:-6] + "".join(call.machine.rng.choices(string.ascii_letters + string.digits, k=6))
     with call.attempt(""):
         if "d" in options and "u" not in options:

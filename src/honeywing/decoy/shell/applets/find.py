@@ -11,7 +11,7 @@ from honeywing.decoy.shell.applets.files import remove
 from honeywing.decoy.shell.applets.launchers import run_apart
 from honeywing.decoy.shell.applets.listing import join
 from honeywing.decoy.shell.applets.printing import base_name
-from honeywing.decoy.shell.call import Call, Failure, count
+from honeywing.decoy.shell.call import Call, Failure, Usage, count
 from honeywing.decoy.shell.escapes import TO_LOWER
 from honeywing.decoy.shell.limits import ITEM_SIZE, Work
 from honeywing.decoy.shell.modes import apply_mode
@@ -62,7 +62,7 @@ class _Search:
         self.acts = self.pruned = self.quit = False
         self.term = self._either(0)
         if ahead:
-            raise Failure(f"unrecognized: {ahead[-1]}")
+            raise Usage(f"find: unrecognized: {ahead[-1]}\n")
         if not self.acts:
             self.term = Term("and", (self.term, Term("-print")))
 
@@ -147,7 +147,7 @@ class _Search:
                 raise Failure(f"{word} requires an argument")
             return Term(word, test=self._test(word, ahead.pop()))
         if word not in (*_PLAIN, "-print", "-print0", "-delete", "-prune", "-quit"):
-            raise Failure(f"unrecognized: {word}")
+            raise Usage(f"find: unrecognized: {word}\n")
         return Term(word, test=_PLAIN.get(word))
 
     def _test(self, word: str, value: str) -> Callable[[str, Node], object]:

@@ -206,3 +206,20 @@ def _xargs_words(call: Call, options: Options) -> Work[list[str]]:
         words.append(_XARGS_QUOTE.sub(r"\1\2\3", match[0]))
         yield from call.pace(1 + len(match[0]) // 64)
     return words
+
+
+@applet("run-parts", "[-a ARG]... [--test] [--list] DIRECTORY")
+def run_parts(call: Call) -> Work[None]:
+    options = call.options("a:tl", least=1, most=1, long="arg=a test=t list=l")
+    folder = call.arguments[0]
+    with call.attempt(folder):
+        for name, _ in call.files.listing(call.path(folder)):
+            path = f"{folder.rstrip('/')}/{name}"
+            node = call.find(path)
+            yield from call.pace()
+            if "." in name or not node or not node.is_file or not (node.mode & 0o111 or "l" in options):
+                continue
+            if options.any("tl"):
+                call.print(path)
+            elif status := (yield from run_program(call.shell, [path, *options.all("a")], call)):
+                call.complain(f"{path}: exit status {status}")

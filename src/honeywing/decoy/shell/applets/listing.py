@@ -37,7 +37,7 @@ def walk(call: Call, name: str, node: Node, depth: int = 0) -> Iterator[tuple[st
 
 
 def kilobytes(node: Node) -> int:
-    return 0 if node.link else -(-node.size // BLOCK) * BLOCK // 1024
+    return 0 if node.link else -(-node.listed_size // BLOCK) * BLOCK // 1024
 
 
 def owner(number: int) -> str:
@@ -90,7 +90,7 @@ def _entries(call: Call, folder: str, options: Options) -> list[Named]:
 def _sorted(entries: list[Named], options: Options) -> list[Named]:
     entries.sort(key=lambda entry: entry[0])
     if "S" in options:
-        entries.sort(key=lambda entry: -entry[1].size)
+        entries.sort(key=lambda entry: -entry[1].listed_size)
     elif "t" in options:
         entries.sort(key=lambda entry: -int(entry[1].mtime))
     elif "X" in options:
@@ -142,7 +142,7 @@ def _decorated(call: Call, name: str, node: Node, options: Options, long: bool) 
         if node.device and not stat.S_ISFIFO(node.mode):
             text += f"{node.numbers[0]:4}, {node.numbers[1]:3} "
         else:
-            text += f"{human(node.size):>7} " if "h" in options else f"{node.size:9} "
+            text += f"{human(node.listed_size):>7} " if "h" in options else f"{node.listed_size:9} "
         recent = -900 < call.machine.clock() - node.mtime < HALF_YEAR
         form = "%Y-%m-%d %H:%M:%S +0000 " if "e" in options else "%b %e %H:%M " if recent else "%b %e  %Y "
         text += time.strftime(form, time.gmtime(node.mtime))
@@ -173,11 +173,15 @@ def stat_(call: Call) -> Work[None]:
 
 def _facts(name: str, node: Node) -> dict[str, str]:
     mode = stat.filemode(node.mode)
-    facts: dict[str, object] = {"n": name, "N": f"'{name}' -> '{node.link}'" if node.link else name, "s": node.size}
+    facts: dict[str, object] = {
+        "n": name,
+        "N": f"'{name}' -> '{node.link}'" if node.link else name,
+        "s": node.listed_size,
+    }
     facts |= {"a": f"{node.mode & 0o7777:o}", "A": mode, "f": f"{node.mode:x}", "h": node.links, "i": node.number}
     facts |= {"u": node.uid, "g": node.gid, "U": owner(node.uid), "G": owner(node.gid), "d": 13, "D": "d"}
     facts |= {"b": kilobytes(node) * 2, "B": 512, "o": BLOCK, "t": f"{node.numbers[0]:x}", "T": f"{node.numbers[1]:x}"}
-    facts |= {"F": _KINDS.get(mode[0], "regular file" if node.size else "regular empty file")}
+    facts |= {"F": _KINDS.get(mode[0], "regular file" if node.listed_size else "regular empty file")}
     facts |= dict.fromkeys("xyz", time.strftime("%Y-%m-%d %H:%M:%S.000000000 +0000", time.gmtime(node.mtime)))
     facts |= dict.fromkeys("XYZ", int(node.mtime))
     return {key: str(value) for key, value in facts.items()}
@@ -197,7 +201,7 @@ def du(call: Call) -> Work[None]:
         with call.attempt(top):
             sums: dict[int, int] = {}  # by depth, of the folders that are still open
             for name, node, depth in walk(call, top, call.files.stat(call.path(top), follow=False)):
-                size = (node.size if "b" in options else kilobytes(node) * 1024) + sums.pop(depth + 1, 0)
+                size = (node.listed_size if "b" in options else kilobytes(node) * 1024) + sums.pop(depth + 1, 0)
                 sums[depth] = sums.get(depth, 0) + size
                 if depth <= deepest and (node.is_folder or not depth or "a" in options):
                     report(size, name)

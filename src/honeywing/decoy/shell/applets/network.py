@@ -212,13 +212,16 @@ def netstat(call: Call) -> None:
         )
     if call.session.peer and "l" not in options:
         address = next((interface.address for interface in call.machine.interfaces if interface.mac), "127.0.0.1")
-        daemon = next((port.pid for port in call.machine.ports if port.number == 23), 0)
-        rows.append(("tcp", f"{address}:23", call.session.peer, "ESTABLISHED", daemon))
+        rows.append(("tcp", f"{address}:23", call.session.peer, "ESTABLISHED", call.machine.telnet_pid))
     scope = "servers and established" if "a" in options else "only servers" if "l" in options else "w/o servers"
-    call.print(f"Active Internet connections ({scope})")
-    titles = "Proto Recv-Q Send-Q Local Address           Foreign Address         State       "
-    call.print(titles + "PID/Program name    " * ("p" in options))
+    owner_title = "PID/Program name    " * ("p" in options)
+    if options.any("tuw") or "x" not in options:
+        call.print(f"Active Internet connections ({scope})")
+        call.print(f"Proto Recv-Q Send-Q Local Address           Foreign Address         State       {owner_title}")
     for transport, local, remote, state, pid in sorted(rows, key=lambda row: row[0]):
         if transport[0] in options or not options.any("tuwx"):
             owner = owners.get(pid, "-") * ("p" in options)
             call.print(f"{transport:5} {0:6} {0:6} {local:23} {remote:23} {state:12}{owner}")
+    if "x" in options or not options.any("tuw"):
+        call.print(f"Active UNIX domain sockets ({scope})")
+        call.print(f"Proto RefCnt Flags       Type       State         I-Node {owner_title}Path")

@@ -76,7 +76,7 @@ def _conversion(call: Call, match: re.Match[str], ahead: list[str]) -> tuple[str
 
 
 def _number(call: Call, ahead: list[str], kind: str) -> float:
-    text = ahead.pop() if ahead else "0"
+    text = ahead.pop() if ahead else "0" * (kind in "eEfFgG")
     if text[:1] in ("'", '"'):
         return ord(text[1:2] or "\0")
     value: float | None = c_integer(text)

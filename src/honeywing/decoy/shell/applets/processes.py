@@ -1,33 +1,25 @@
 """Applets about processes. A visitor who kills one of the device's own stops seeing it; nothing else changes."""
 
-from honeywing.decoy.shell import procfs
+from honeywing.decoy.shell import process_table, procfs
 from honeywing.decoy.shell.applets import applet
 from honeywing.decoy.shell.call import Call, Failure, count
+from honeywing.decoy.shell.console import Console
 from honeywing.decoy.shell.escapes import is_number
 from honeywing.decoy.shell.interpreter import run_source
 from honeywing.decoy.shell.lexer import lines_of
-from honeywing.decoy.shell.limits import Work
+from honeywing.decoy.shell.limits import Pause, Work
 from honeywing.decoy.shell.machine import Task
 from honeywing.decoy.shell.regex import Regex
-from honeywing.decoy.shell.session import as_raw
 from honeywing.decoy.shell.signals import HARMLESS, SIGNALS, signal_number
 from honeywing.decoy.shell.state import Exit, Hangup
 
-SHELL_SIZE_KB = 2740
+TOP_ROWS = 20
 KILL = 9
 TERM = 15
 
 
 def _tasks(call: Call) -> list[Task]:
-    session = call.session
-    call.budget.spend(5 + len(call.machine.tasks) // 4)
-    tasks = [Task(task.pid, as_raw(task.command), task.size_kb, task.state, task.user) for task in call.machine.tasks]
-    tasks.append(Task(session.leader, "/bin/sh", SHELL_SIZE_KB))
-    for job in sorted(session.jobs, key=lambda job: job.pid):
-        pid = session.last_pid if job.pid == session.leader else job.pid
-        if job.pid != session.leader or job.command != "/bin/sh":
-            tasks.append(Task(pid, job.command, SHELL_SIZE_KB, "R" if job is session.current else "S"))
-    return [task for task in tasks if task.pid not in session.killed]
+    return process_table.tasks(call.session, call.shell.pid)
 
 
 @applet("ps", "[w]")
@@ -49,16 +41,32 @@ def top(call: Call) -> Work[None]:
         total, unused = memory["MemTotal"], memory["MemFree"]
         call.write("" if "b" in options else "\x1b[H\x1b[J")
         call.print(f"Mem: {total - unused}K used, {unused}K free, 0K shrd, 0K buff, {memory['Cached']}K cached")
-        call.print("CPU:  41% usr  17% sys   0% nic  42% idle   0% io   0% irq   0% sirq")
+        user, system = call.machine.rng.randint(37, 45), call.machine.rng.randint(14, 20)
         call.print(
-            f"Load average: {' '.join(procfs.load(call.machine))}\n  PID  PPID USER     STAT   VSZ %MEM %CPU COMMAND"
+            f"CPU: {user:3}% usr {system:3}% sys   0% nic {100 - user - system:3}% idle   0% io   0% irq   0% sirq"
         )
-        for index, task in enumerate(sorted(_tasks(call), key=lambda task: -task.size_kb)[:20]):
-            shares = f"{100 * task.size_kb // total:3}% {0 if index else 58:3}%"
-            owner = f"{task.pid:5} {int(task.pid > 2):5} {task.user:8}"
-            call.print(f"{owner} {task.state:4} {task.size_kb:5} {shares} {task.command}")
-        if left:
-            yield from call.sleep(max(1, count(options.get("d", "5"))))
+        tasks = sorted(_tasks(call), key=lambda task: -task.size_kb)
+        call.print(f"Load average: {' '.join(procfs.load(call.machine))} 1/{len(tasks)} {call.session.last_pid}")
+        titles = "  PID  PPID USER     STAT   VSZ %MEM %CPU COMMAND"
+        call.print(titles if "b" in options else f"\x1b[7m{titles}\x1b[0m")
+        for index, task in enumerate(tasks if "b" in options else tasks[:TOP_ROWS]):
+            shares = f"{100 * task.size_kb // total:3}% {0 if index else user + system:3}%"
+            owner = f"{task.pid:5} {procfs.parent(task):5} {task.user:8}"
+            call.print(
+                f"{owner} {task.state:4} {task.size_kb:5} {shares} {task.command}"[: None if "b" in options else 79]
+            )
+        if left and (yield from _wait_for_quit(call, max(1, count(options.get("d", "5"))), "b" not in options)):
+            return
+
+
+def _wait_for_quit(call: Call, seconds: int, listening: bool) -> Work[bool]:
+    """Wait between two screens, and say whether the visitor pressed q."""
+    keyboard = call.input
+    if not listening or not isinstance(keyboard, Console):
+        yield from call.sleep(seconds)
+        return False
+    yield Pause(keyboard.editor.has_quit_key, call.machine.clock() + seconds)
+    return keyboard.editor.take_quit_key()
 
 
 def _named(call: Call, name: str) -> list[int]:
