@@ -145,6 +145,11 @@ class Journal:
 
     # Deliveries
 
+    def was_sent(self, visit: str) -> bool:
+        """Whether the station holds any of a visit's commands."""
+        with self._lock:
+            return bool(self._connection.execute("SELECT 1 FROM visits WHERE id = ? AND sent", (visit,)).fetchall())
+
     def acknowledge(self, pending: Pending, receipt: Receipt, now: float) -> None:
         """Keep a receipt. A visit that has grown since it was packed goes on waiting."""
         with self._transaction() as connection:

@@ -1,7 +1,7 @@
 """What a drone knows: the fleet's signatures, and those of its own visits, which serve it when it flies alone."""
 
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import NamedTuple
 
 from honeywing.drone.journal import MAX_OWN_SIGNATURES
@@ -9,9 +9,11 @@ from honeywing.visits.matching import Knowledge, Match
 from honeywing.visits.signatures import Signature
 from honeywing.wire.messages import Published
 
+_UNKNOWN = "\t{}"  # no signature holds these, because no step starts with white space
+
 
 class Verdict(NamedTuple):
-    new: bool  # it has a step that the fleet does not know
+    new: tuple[str, ...]  # the steps that the fleet does not know
     match: Match | None
     by_fleet: bool
 
@@ -35,10 +37,12 @@ class Memory:
         with self._lock:
             return step in self._fleet
 
-    def judge(self, steps: Sequence[str]) -> Verdict:
+    def judge(self, steps: Sequence[str], taught: Container[str] = ()) -> Verdict:
+        """The steps that this very visit `taught` the fleet are no evidence against it: they count as unknown."""
+        evidence = [_UNKNOWN.format(n) if step in taught else step for n, step in enumerate(steps)]
         with self._lock:
-            new = not all(step in self._fleet for step in steps)
-            match = self._fleet.match(steps)
+            new = tuple(step for step in steps if step not in self._fleet)
+            match = self._fleet.match(evidence)
             # With nothing new, the fleet's word is final: its signature may be muted.
             return Verdict(new, match or (self._own.match(steps) if new else None), match is not None)
 

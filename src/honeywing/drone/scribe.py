@@ -1,5 +1,6 @@
 """Takes the decoy's catch off the event loop: judges each visit, logs it and writes it to the journal."""
 
+import contextlib
 import logging
 import os
 import sqlite3
@@ -15,7 +16,7 @@ from honeywing.decoy.recording import EVENT_BYTES
 from honeywing.drone.clock import shifted
 from honeywing.drone.database import State
 from honeywing.drone.journal import Entry, Journal
-from honeywing.drone.memory import Memory
+from honeywing.drone.memory import Memory, Verdict
 from honeywing.drone.outputs import EventLog, Uploads
 from honeywing.logs import Trouble
 from honeywing.visits.record import Visit, text_size
@@ -41,6 +42,7 @@ class _Reading:
 
     commands: int = 0
     steps: tuple[str, ...] = ()
+    novel: frozenset[str] = frozenset()  # those that the fleet did not know when they came
     recognised: str | None = None
 
     def advance(self, visit: Visit, allowance: int) -> int:
@@ -164,8 +166,8 @@ class Scribe:
         return entries
 
     def _judge(self, visit: Visit, reading: _Reading, own: list[Signature]) -> Entry:
-        verdict = self._memory.judge(reading.steps)
-        new = verdict.new or reading.commands < len(visit.commands)  # the packer looks again at what may be new
+        verdict = self._verdict(visit, reading)
+        new = bool(verdict.new) or reading.commands < len(visit.commands)  # the packer looks again at the unsplit
         who = {"visit": visit.id, "protocol": visit.protocol, "source": visit.src_ip}
         if verdict.match and not reading.recognised:
             reading.recognised = verdict.match.signature
@@ -176,6 +178,18 @@ class Scribe:
             if verdict.new and self._memory.learn_own(signature := make_signature(visit.protocol, reading.steps)):
                 own.append(signature)
         return Entry(visit, State.NEW if new else State.KNOWN, reading.recognised)
+
+    def _verdict(self, visit: Visit, reading: _Reading) -> Verdict:
+        """A visit that outlasts a round comes back as a signature while it is open, and must not be known by that."""
+        verdict = self._memory.judge(reading.steps)
+        if reading.recognised:
+            return verdict
+        learnt_since = reading.novel.difference(verdict.new)
+        reading.novel = reading.novel.union(verdict.new)
+        with contextlib.suppress(sqlite3.Error):  # the write that follows reports it
+            if verdict.by_fleet and learnt_since and self._journal.was_sent(visit.id):
+                return self._memory.judge(reading.steps, taught=learnt_since)
+        return verdict
 
     def _write(self, own: list[Signature], dropped: Counter[str], lost: Sequence[str]) -> None:
         entries = list(self._unwritten.values())
