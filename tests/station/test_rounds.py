@@ -213,3 +213,17 @@ def test_verify_finds_a_receipt_that_the_ledger_lost(station):
         assert list(ledger.missing_receipts(connection, "a", [receipt])) == []
         connection.execute(schema.ledger.delete())
         assert "is not in the ledger" in next(ledger.missing_receipts(connection, "a", [receipt]))
+
+
+def test_a_restart_with_a_shorter_period_does_not_wait_out_the_long_round(station):
+    station.configure(period=3600.0)
+    station.next_round()
+    long = station.round
+    station.configure(budget=1.0)
+    station.next_round(wait=0.5)
+    assert station.round == long  # or each restart would bring a fresh budget
+    station.configure(period=2.0)
+    station.next_round(wait=0.5)
+    assert (station.round.number, station.round.closes_at) == (long.number, long.opened_at + 2)
+    station.next_round(wait=1.0)
+    assert station.round.number == long.number + 1

@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from honeywing.errors import InputError
-from honeywing.station.schema import fleet
+from honeywing.station.schema import fleet, rounds
 from honeywing.station.settings import Settings
 
 VERSION = "0001"  # the newest migration
@@ -84,8 +84,12 @@ class Store:
             return read_fleet(connection).settings
 
     def save_settings(self, settings: Settings) -> None:
-        with self.write() as (connection, _):
+        """The open round keeps its menu and budget, but lasts no longer than the new period."""
+        with self.write() as (connection, state):
             connection.execute(fleet.update().values(settings=msgspec.json.encode(settings)))
+            end = rounds.c.opened_at + settings.period
+            too_long = (rounds.c.number == state.round) & (rounds.c.closes_at > end)
+            connection.execute(rounds.update().where(too_long).values(closes_at=end))
 
     @contextmanager
     def _transaction(self) -> Iterator[sa.Connection]:
