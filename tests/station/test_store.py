@@ -1,6 +1,7 @@
 """Versions of the store, and membership."""
 
 import secrets
+from contextlib import closing
 
 import pytest
 import sqlalchemy as sa
@@ -8,10 +9,10 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from honeywing.errors import InputError
-from honeywing.station import roster, schema
+from honeywing.station import roster, rounds, schema, store
 from honeywing.station.refusals import Refused
 from honeywing.station.state import open_station
-from honeywing.station.store import VERSION
+from honeywing.station.store import VERSION, Store, read_fleet
 from honeywing.wire.messages import Enrolment
 
 
@@ -61,3 +62,15 @@ def test_only_a_new_invitation_undoes_a_revocation(station):
     with pytest.raises(InputError, match="revoked"):
         roster.set_status(station.store, "scout", "active")
     assert station.enrol("scout").status == "active"
+
+
+@pytest.mark.parametrize("alone", [True, False])
+def test_a_station_that_falls_silent_in_a_transaction_does_not_hold_up_the_others(postgres_server, monkeypatch, alone):
+    monkeypatch.setattr(store, "SILENT_WAIT", 1)
+    url = postgres_server.new_database()
+    with closing(Store(url)) as silent, closing(Store(url)) as other, other.read() as export:
+        before = read_fleet(export).round
+        with pytest.raises(sa.exc.DBAPIError, match=r"idle-in-transaction|closed"), silent.write(alone=alone):
+            rounds.current_round(other, 1_800_000_000.0)
+        assert rounds.current_round(silent, 1_800_000_000.0)[1].number == before + 1
+        assert read_fleet(export).round == before  # a slow reader holds no lock, and is left alone

@@ -20,6 +20,7 @@ from honeywing.station.settings import Settings
 
 VERSION = "0001"  # the newest migration
 LOCK_WAIT = 15  # seconds
+SILENT_WAIT = 10  # seconds after which PostgreSQL ends a writer that says nothing, and frees its locks
 _MIGRATION_LOCK = 0x486F6E6579  # any number that all stations agree on
 _CHUNK = 5000  # values in one IN (...), well within both databases' limits
 
@@ -77,6 +78,8 @@ class Store:
     def write(self, *, alone: bool = True) -> Iterator[tuple[sa.Connection, Fleet]]:
         """One transaction, during which no round opens. Unless `alone`, PostgreSQL runs others like it at once."""
         with self._transaction() as connection:
+            if not self.is_sqlite:  # or a station that loses power or its network holds up the others for hours
+                connection.exec_driver_sql(f"SET LOCAL idle_in_transaction_session_timeout = '{SILENT_WAIT}s'")
             yield connection, read_fleet(connection, _HOLD_FLEET if alone else _SHARE_FLEET)
 
     def settings(self) -> Settings:
