@@ -2,12 +2,15 @@
 
 import http.client
 import json
+import signal
 import ssl
 import stat
+import threading
 from contextlib import closing
 
 import pytest
 
+from honeywing.drone import link
 from honeywing.drone.link import StationRefusal
 from honeywing.lab.client import BareDrone
 from honeywing.lab.processes import local_fleet
@@ -149,3 +152,19 @@ def test_secrets_are_hashed_private_and_never_logged(running, drone, token):
         assert secret.encode() not in kept
     for path in (state, *state.iterdir(), real.state, *real.state.iterdir()):
         assert path.name == "certificate.pem" or stat.S_IMODE(path.stat().st_mode) & 0o077 == 0, path
+
+
+def test_a_drone_waits_for_a_receipt_as_long_as_its_upload_may_take_to_cross(running, monkeypatch):
+    monkeypatch.setattr(link, "REPLY_WAIT", 0.5)
+    with closing(BareDrone(running.invite("far away"))) as far:
+        body = json.dumps({"id": "upload01", "round": 1}).encode().ljust(60_000)
+        far.link.connect()
+        station = running.processes[0].child
+        station.send_signal(signal.SIGSTOP)  # to the drone, its upload is then still on the way
+        arrival = threading.Timer(1.5, station.send_signal, [signal.SIGCONT])
+        arrival.start()
+        monkeypatch.setattr(far.link, "connect", lambda: pytest.fail("it gave up, and began again"))
+        try:
+            assert far.link.ask("/v1/uploads", Receipt, body).upload == "upload01"
+        finally:
+            arrival.join()

@@ -13,7 +13,7 @@ import msgspec
 
 from honeywing.wire.address import Address
 from honeywing.wire.invitation import fingerprint
-from honeywing.wire.messages import MAX_REPLY_BYTES, Refusal
+from honeywing.wire.messages import MAX_REPLY_BYTES, SLOWEST_LINK, Refusal
 
 CONNECT_WAIT = 3.0
 REPLY_WAIT = 20.0
@@ -121,7 +121,6 @@ class Link:
         if fingerprint(secure.getpeercert(binary_form=True) or b"") != self._pinned:
             secure.close()
             raise WrongCertificate(f"{who} shows a certificate that is not the one in the invitation; nothing was sent")
-        secure.settimeout(REPLY_WAIT)
         self.close()
         if route != self._route:
             log.info(
@@ -134,6 +133,8 @@ class Link:
         return self._connection
 
     def _exchange(self, connection: http.client.HTTPConnection, path: str, body: bytes | None) -> tuple[int, bytes]:
+        if connection.sock is not None:  # a body that has been handed to the kernel may still have far to go
+            connection.sock.settimeout(REPLY_WAIT + len(body or b"") / SLOWEST_LINK)
         if body is None:
             connection.request("GET", path, headers=self._headers)
         else:

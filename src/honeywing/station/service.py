@@ -20,12 +20,13 @@ from honeywing.station.filing import split_commands
 from honeywing.station.refusals import Refused
 from honeywing.station.roster import Member
 from honeywing.station.store import Fleet, Store, cause_of, read_fleet
-from honeywing.station.throttle import Throttle
+from honeywing.station.throttle import Room, Throttle
 from honeywing.wire.menu import MICRO
 from honeywing.wire.messages import MAX_UPLOAD_BYTES, Health, Receipt, Round, Upload
 
 MAX_QUEUED = 500  # uploads waiting for the store
 MAX_QUEUED_BYTES = 64 << 20
+MAX_ARRIVING_BYTES = 256 << 20  # of bodies that have begun and not ended
 LARGE_UPLOAD = 4096  # bytes: one this large is cut into steps in a queue apart, where it holds up no small one
 MAX_READS = 200  # other requests waiting for it
 MAX_FEED_PAGES = 16  # kept in memory
@@ -64,6 +65,7 @@ class Service:
         self._uploads = Throttle("uploads", rate=10, burst=30)
         self._bytes = Throttle("bytes", rate=100_000, burst=2 * MAX_UPLOAD_BYTES)
         self.strangers = Throttle("requests without a known credential", rate=20, burst=200)
+        self.arriving = Room(each=2 * MAX_UPLOAD_BYTES, total=MAX_ARRIVING_BYTES)
         self._load_members()
 
     @contextlib.asynccontextmanager

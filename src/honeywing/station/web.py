@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import time
+from collections.abc import AsyncGenerator
 from typing import Any
 
 import sqlalchemy as sa
@@ -15,9 +17,9 @@ from honeywing.station.refusals import Refused
 from honeywing.station.roster import Member
 from honeywing.station.service import Service
 from honeywing.station.store import cause_of
-from honeywing.wire.messages import Refusal
+from honeywing.wire.messages import SLOWEST_LINK, Refusal
 
-BODY_WAIT = 30  # seconds for a body to arrive
+BODY_WAIT = 30  # seconds that a body may be silent, or fall behind the slowest link
 MAX_REASON_CHARS = 300
 
 AnyRequest = Request[Any, Any, Any]
@@ -64,14 +66,25 @@ async def operators_only(connection: AnyConnection, _: BaseRouteHandler) -> None
 
 
 class PromptRequest(Request[Any, Any, Any]):
-    """A request whose body cannot hold a connection for ever."""
+    """A request whose body cannot hold a connection for ever, or much memory, and yet may cross a weak link."""
 
-    async def body(self) -> bytes:
+    async def stream(self) -> AsyncGenerator[bytes, None]:
+        room, sender = service_of(self).arriving, self.scope.get("user") or source_of(self)
+        chunks, began, size = super().stream(), time.monotonic(), 0
         try:
-            async with asyncio.timeout(BODY_WAIT):
-                return await super().body()
+            while True:
+                behind = max(0.0, time.monotonic() - began - size / SLOWEST_LINK)
+                async with asyncio.timeout(BODY_WAIT - behind):
+                    chunk = await anext(chunks, None)
+                if chunk is None:
+                    return
+                room.take(sender, len(chunk))
+                size += len(chunk)
+                yield chunk
         except TimeoutError:
-            raise Refused(408, f"the body took over {BODY_WAIT} s") from None
+            raise Refused(408, "the body came too slowly") from None
+        finally:
+            room.give_back(sender, size)
 
 
 def refuse(_: AnyRequest, error: Exception) -> Response[Refusal]:

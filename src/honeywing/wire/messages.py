@@ -13,6 +13,7 @@ from honeywing.wire.menu import Item
 MAX_UPLOAD_BYTES = 2 << 20
 MAX_UPLOAD_VISITS = 500  # of parts, and again of sightings
 MAX_REPLY_BYTES = 8 << 20
+SLOWEST_LINK = 2000  # bytes a second. An upload is resent unchanged, so both ends must give it time to cross
 MAX_TIME = 1e11  # the year 5138: every export can still print it
 
 Link = Literal["direct", "relay"]
