@@ -13,7 +13,7 @@ from honeywing.drone.records import Mark, Pending
 from honeywing.drone.scribe import Scribe
 from honeywing.visits.record import Command, Visit
 from honeywing.visits.signatures import make_signature
-from honeywing.visits.steps import steps_of
+from honeywing.visits.steps import split_steps, steps_of
 from honeywing.wire.messages import Published, Receipt
 from tests.fleet import counters_at, visits_at
 
@@ -120,3 +120,27 @@ def test_a_visit_that_taught_the_fleet_is_still_recognised_when_it_goes_on_to_a_
     visit = a_visit("slow", "cat /data/config.ini")
     publish_while_open(scribe, visit, sent_from_here=True)
     assert recognised_after(scribe, visit, *DROPPER) == known.id
+
+
+@pytest.mark.parametrize("told_at_once", [True, False])
+def test_a_visit_that_ends_during_a_flush_ends_once(scribe, tmp_path, monkeypatch, caplog, told_at_once):
+    visit = a_visit("hasty", *DROPPER)
+
+    def end_it_meanwhile(text, protocol):  # as the event loop may, while the scribe reads an earlier visit
+        if text == "id":
+            visit.ended = 2.0
+            if told_at_once:
+                scribe.changed(visit)
+        return split_steps(text, protocol)
+
+    monkeypatch.setattr(scribe_module, "split_steps", end_it_meanwhile)
+    scribe.changed(a_visit("earlier", "id"))
+    scribe.changed(visit)
+    with caplog.at_level("INFO", scribe_module.log.name):
+        scribe.flush()
+        if not told_at_once:
+            scribe.changed(visit)
+        scribe.flush()
+    assert caplog.messages == ["visit ended"]  # and no "known attack", by its own signature
+    assert (tmp_path / "events.json").read_text().count("cowrie.session.closed") == 1
+    assert {each.id: each.ended for each in visits_at(tmp_path)} == {"earlier": None, "hasty": 2.0}

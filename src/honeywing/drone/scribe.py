@@ -76,7 +76,7 @@ class Scribe:
         self._clock = clock
         self._events_trouble = Trouble(log, "cannot write the events file", "the events file is written again")
         self._lock = threading.Lock()  # over the next six
-        self._changed: dict[str, Visit] = {}
+        self._changed: dict[str, tuple[Visit, float | None]] = {}  # each with its `ended` when it was queued
         self._ended_bytes = 0
         self._lost: list[str] = []  # ended visits for which there was no room
         self._files: dict[str, bytes] = {}
@@ -89,13 +89,13 @@ class Scribe:
         self._thread = threading.Thread(target=self._run, name="scribe", daemon=True)
 
     def changed(self, visit: Visit) -> None:
-        if visit.ended is None and self._changed.get(visit.id) is visit:  # a flush that takes it now sees this change
+        if visit.ended is None and visit.id in self._changed:  # a flush that takes it now sees this change
             return
         size = 0 if visit.ended is None else _size(visit)  # the decoy bounds the memory of open visits
         with self._lock:
             room = MAX_ENDED_BYTES if size < LARGE_VISIT else MAX_ENDED_BYTES // 2
             if self._ended_bytes + size <= room:
-                self._changed[visit.id] = visit
+                self._changed[visit.id] = visit, visit.ended
                 self._ended_bytes += size
             elif size:
                 self._changed.pop(visit.id, None)
@@ -130,7 +130,7 @@ class Scribe:
             self._readings.pop(key, None)
         dropped["dropped_undelivered"] += len(lost)
         own: list[Signature] = []
-        entries = self._judge_all(map(_snapshot, changed.values()), own)
+        entries = self._judge_all((_snapshot(*each) for each in changed.values()), own)
         self._unwritten.update((entry.visit.id, entry) for entry in entries)
         for sha256, data in files.items():
             try:
@@ -230,9 +230,8 @@ class Scribe:
             self._events_trouble.clear()
 
 
-def _snapshot(visit: Visit) -> Visit:
-    """A copy that the event loop cannot change. `ended` is read first: once it is set, the lists are final."""
-    ended = visit.ended
+def _snapshot(visit: Visit, ended: float | None) -> Visit:
+    """A copy that the event loop cannot change. An end that came since it was queued is left to the next flush."""
     return replace(
         visit, ended=ended, credentials=visit.credentials[:], commands=visit.commands[:], files=visit.files[:]
     )
