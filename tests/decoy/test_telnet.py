@@ -1,4 +1,5 @@
 import hashlib
+import itertools
 import socket
 
 import pytest
@@ -6,6 +7,7 @@ import pytest
 from honeywing.decoy.guard import Limits
 from honeywing.decoy.protocols.telnet_options import OptionFilter
 from tests.decoy.support import Bench, connect, listening, read_all
+from tests.support import wait_for
 
 GREETING = (
     b"\xff\xfd\x01\xff\xfd\x1f\xff\xfb\x01\xff\xfb\x03\r\r\n\r\n\r\n"
@@ -103,3 +105,17 @@ def test_the_sources_that_left_first_are_forgotten_first(limits):
     found = [run(bench, f"192.0.2.{number}", "cat /tmp/x") == "mine" for number in range(6)]
     assert found == [False] * 3 + [True] * 3
     assert len(bench.device.sources) == 3
+
+
+def test_a_command_is_recorded_though_its_visitor_reads_none_of_the_answer():
+    with listening() as decoy, connect(decoy.ports["telnet"]) as client:
+        client.sendall(b"yes " + b"x" * 200 + b"\n")
+        assert wait_for(lambda: decoy.catch.said("telnet")) == ["yes " + "x" * 200]
+
+
+def test_a_command_that_runs_for_long_is_recorded_before_it_ends():
+    ticks = itertools.count(1_800_000_000, 0.1)
+    with listening(clock=lambda: next(ticks)) as decoy, connect(decoy.ports["telnet"]) as client:
+        client.sendall(b"i=0; while [ $i -lt 999 ]; do i=$((i+1)); done; echo done; exit\n")
+        assert b"done\r\n" in read_all(client).rpartition(b"exit")[2]
+        assert [command.output for command in decoy.catch.ended("telnet").commands] == [""]

@@ -8,6 +8,7 @@ from honeywing.visits import record
 from honeywing.visits.record import Command, Credential, File, Visit
 
 EVENT_BYTES = 200  # what Python spends on an event beyond its text
+ANSWER_WAIT = 0.5  # seconds that a command waits for its answer, so that it is in the journal within one
 
 
 class Sink(Protocol):
@@ -33,6 +34,11 @@ class Recorder:
         self._room = record.MAX_VISIT_CHARS
         self._asked: tuple[float, str] | None = None
         self._answer = ""
+
+    @property
+    def overdue(self) -> bool:
+        """Whether a command has waited long enough for its answer."""
+        return self._asked is not None and self._clock() - self._asked[0] > ANSWER_WAIT
 
     def open(self) -> None:
         self._sink.changed(self.visit)

@@ -173,6 +173,8 @@ class OpenVisit:
         unsent = self.deliver(outbox)
         if not self.is_open:
             return
+        if self.stalled or self.recorder.overdue:
+            self.recorder.settle()
         if conversation.alarm is not None:
             if self._alarm is not None:
                 self._alarm.cancel()
