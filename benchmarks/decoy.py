@@ -32,6 +32,7 @@ VISITS = 500
 ROUND = 6.0  # seconds: the station's default period, so that a joined drone's uplink falls within each measurement
 PATIENCE = 120
 COWRIE, ALONE, JOINED = "Cowrie", "drone alone", "drone joined"
+CPU_A_VISIT = "CPU per scripted visit, ms"
 
 Figures = dict[str, dict[str, list[float]]]  # by measure, then by subject: one value for each run
 
@@ -106,7 +107,7 @@ async def measure_cpu(group: list[Subject], figures: Figures) -> None:
         while not all(has_finished(subject) for subject in group):
             await asyncio.sleep(0.5)
     for subject, start in zip(group, before, strict=True):
-        figures["CPU per scripted visit, ms"][subject.name].append((subject.cpu() - start) * 1000 / VISITS)
+        figures[CPU_A_VISIT][subject.name].append((subject.cpu() - start) * 1000 / VISITS)
 
 
 def has_finished(subject: Subject) -> bool:
@@ -173,25 +174,29 @@ def report(figures: Figures) -> None:
             comparable = peer and not measure.endswith("%")
             cells += [f"{medians[name]:.3g}", f"1/{peer / medians[name]:.3g}" if comparable else ""]
         print("| " + " | ".join(cells) + " |")
+    cpu = figures[CPU_A_VISIT]
+    ratios = [peer / own for name in (ALONE, JOINED) for peer, own in zip(cpu[COWRIE], cpu[name], strict=True)]
+    print(f"\nIn single runs, the ratio of CPU was between 1/{min(ratios):.0f} and 1/{max(ratios):.0f}.")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=3, help="how many interleaved runs the medians are taken over")
-    parser.add_argument("--cowrie", type=Path, help="a virtual environment that holds Cowrie; else one is made")
+    parser.add_argument("--runs", type=int, default=9, help="how many interleaved runs the medians are taken over")
+    parser.add_argument("--cowrie", type=Path, help="where to keep Cowrie's virtual environment between runs")
     arguments = parser.parse_args()
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 4096), most))
     compileall.compile_dir(honeywing.__path__[0], quiet=1)  # as pip does on installing, and has done for Cowrie
     figures: Figures = defaultdict(lambda: defaultdict(list))
     with tempfile.TemporaryDirectory() as scratch:
-        if arguments.cowrie is None:
+        Path(scratch).chmod(0o755)
+        cowrie = (arguments.cowrie or Path(scratch)).resolve()
+        if not (cowrie / "bin/cowrie").exists():
             print("installing Cowrie", file=sys.stderr)
-            Path(scratch).chmod(0o755)
-            cowrie_peer.install(Path(scratch))
+            cowrie_peer.install(cowrie)
         for run in range(arguments.runs):
             print(f"run {run + 1} of {arguments.runs}", file=sys.stderr)
-            asyncio.run(one_run((arguments.cowrie or Path(scratch)).resolve(), figures, first=run == 0))
+            asyncio.run(one_run(cowrie, figures, first=run == 0))
     report(figures)
 
 
