@@ -110,3 +110,13 @@ def test_visits_of_a_muted_signature_block_nobody(station):
     assert station.blocked() == [SOURCE]
     catalogue.set_muted(station.store, [station.published()[0].signature.id], True)
     assert station.blocked() == []
+
+
+def test_a_muted_visit_blocks_nobody_though_it_was_reported_before_its_first_command(station):
+    for drone in map(station.enrol, "ab"):
+        station.send(drone, station.visit(id="slow", src_ip=SOURCE, ended=None))
+        station.send(drone, station.visit("echo scanner", id="slow", src_ip=SOURCE))
+    station.next_round()
+    assert station.blocked() == [SOURCE]
+    catalogue.set_muted(station.store, [station.published()[0].signature.id], True)
+    assert station.blocked() == []

@@ -17,12 +17,13 @@ MAX_BLOCKED = 10_000  # past this, the entries that expire first are left out
 
 
 def report(connection: sa.Connection, drone: int, batch: Iterable[Stored], settings: Settings, now: float) -> None:
-    """Note the sources of a drone's visits."""
+    """Note the sources of a drone's visits. An open one waits for its signature, or muting that would not reach it."""
     latest: dict[tuple[str, str], float] = {}
     for stored in batch:
         visit = stored.visit
         if (
             visit.transport == "tcp"
+            and (stored.signature or visit.ended is not None)
             and not untimely(visit, now, settings.block_for)
             and (source := _plain(visit.src_ip))
         ):
