@@ -14,6 +14,7 @@ from honeywing.wire.address import Address
 
 _DEFAULT = Settings()
 _HOUR, _DAY = 3600.0, 24 * 3600.0
+_ROWS = click.IntRange(min=1)
 
 
 @click.command()
@@ -50,7 +51,9 @@ _HOUR, _DAY = 3600.0, 24 * 3600.0
     "--block-hours", type=Number(min=0, min_open=True, max=24 * 366), default=24.0, help="How long a report counts."
 )
 @click.option("--retention-days", type=POSITIVE, help="Delete visits older than this.  [default: keep them]")
-@click.option("--max-visits", type=click.IntRange(min=1), default=_DEFAULT.max_visits, help="Refuse uploads past this.")
+@click.option("--max-visits", type=_ROWS, default=_DEFAULT.max_visits, help="Refuse uploads once this many are stored.")
+@click.option("--max-signatures", type=_ROWS, default=_DEFAULT.max_signatures, help="The same for signatures.")
+@click.option("--max-uploads", type=_ROWS, default=_DEFAULT.max_uploads, help="The same for the ledger's entries.")
 @log_format_option
 @log_level_option
 def command(

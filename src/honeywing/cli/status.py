@@ -103,17 +103,18 @@ def _drone_lines(drone: Status, now: float) -> dict[str, str]:
 
 def _station(state: Path, now: float) -> Status:
     with open_store(state) as store, store.read() as connection:
-        from honeywing.station import blocklist, roster, summary  # a drone's install does not have what these need
+        from honeywing.station import blocklist, roster, summary, upkeep  # a drone's install lacks what these need
         from honeywing.station.store import read_fleet
 
         settings, fleet = read_fleet(connection).settings, summary.summarise(connection, now)
         blocked = len(blocklist.block_list(connection, settings, now))
+        full = upkeep.limit_reached(connection, settings)
         active = (each for each in roster.standings(connection, now) if each.status == "active")
         warnings = [f"{each.name}: {warning}" for each in active for warning in each.warnings]
     if len(warnings) > MAX_WARNINGS:
         warnings[MAX_WARNINGS:] = [f"and {len(warnings) - MAX_WARNINGS} more; see `honeywing fleet`"]
-    if fleet.visits >= settings.max_visits:
-        warnings.insert(0, f"the store holds its limit of {settings.max_visits} visits, so uploads are refused")
+    if full:
+        warnings.insert(0, f"uploads are refused: {full}")
     return {
         "kind": "station",
         **msgspec.to_builtins(fleet),

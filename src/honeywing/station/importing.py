@@ -116,9 +116,8 @@ def _store_batch(
             signatures.setdefault(entry.signature.id, entry.signature)
         key = _key(entry.visit)
         stored[key] = changed[key] = Stored(entry.visit, entry.signature.id if entry.signature else None)
-    if changed and upkeep.is_full(connection, fleet.settings):
-        limit = fleet.settings.max_visits
-        raise InputError(f"the station holds its limit of {limit:,} visits; raise --max-visits, and import again")
+    if changed and (cause := upkeep.limit_reached(connection, fleet.settings)):
+        raise InputError(f"{cause}, and import again")
     archive.put(connection, IMPORTED, changed.values())
     imported.signatures += _learn(connection, fleet, signatures, now)
     _withdraw(connection, {signature for signature in outgrown if signature})

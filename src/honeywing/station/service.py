@@ -48,7 +48,7 @@ class Service:
         self.blocked = b"[]"  # the block list, as sent
         self.fault = Trouble(log, "cannot open a round", "rounds are turning again")
         self._blocked_tag = ""
-        self._full = False
+        self._full = Trouble(log, "uploads are refused", "uploads are taken again")
         self._members: dict[str, Member] = {}
         self._roster = -1
         self._heard: dict[int, tuple[float, Health]] = {}
@@ -136,8 +136,8 @@ class Service:
         now = self.clock()
         self._uploads.take(member.drone, now)
         self._bytes.take(member.drone, now, size)
-        if self._full:
-            raise Refused(507, f"the station holds its limit of {self.fleet.settings.max_visits} visits")
+        if cause := self._full.cause:
+            raise Refused(507, cause)
         if self._queued >= MAX_QUEUED or self._queued_bytes + size > MAX_QUEUED_BYTES:
             raise Refused(503, "the station is busy")
         self._queued += 1
@@ -223,7 +223,10 @@ class Service:
             roster.record_contacts(connection, heard)
         upkeep.forget_old(self.store, now)
         with self.store.read() as connection:
-            self._full = upkeep.is_full(connection, settings)
+            if cause := upkeep.limit_reached(connection, settings):
+                self._full.note(cause)
+            else:
+                self._full.clear()
             blocked = blocklist.block_list(connection, settings, now)
         # A renewed entry changes the tag only once in a while, or every visit would make every drone fetch the list.
         outline = [(entry.source, entry.expires // (settings.block_for / 4)) for entry in blocked]

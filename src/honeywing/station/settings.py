@@ -35,3 +35,5 @@ class Settings(Struct, frozen=True):
     block_for: float = 24 * 3600.0
     retention: float | None = None  # how long visits are kept; None keeps them for ever
     max_visits: int = 10_000_000
+    max_signatures: int = 1_000_000
+    max_uploads: int = 100_000_000  # entries of the ledger

@@ -3,12 +3,14 @@
 import sqlalchemy as sa
 
 from honeywing.station import blocklist
-from honeywing.station.schema import visits
+from honeywing.station.schema import ledger, signatures, visits
 from honeywing.station.settings import Settings
 from honeywing.station.store import Store
 
 BATCH = 500  # visits deleted in one transaction, so that uploads never wait long
 BATCHES = 20  # in one go
+
+_UNPUBLISHED = sa.select(sa.func.count()).where(signatures.c.revision.is_(None)).scalar_subquery()
 
 
 def forget_old(store: Store, now: float) -> None:
@@ -24,8 +26,19 @@ def forget_old(store: Store, now: float) -> None:
                 return
 
 
-def is_full(connection: sa.Connection, settings: Settings) -> bool:
-    """Whether the store holds its limit of visits. It counts only when the highest id says that it might."""
-    if (connection.scalar(sa.select(sa.func.max(visits.c.id))) or 0) < settings.max_visits:
-        return False
-    return connection.execute(sa.select(sa.func.count()).select_from(visits)).scalar_one() >= settings.max_visits
+def limit_reached(connection: sa.Connection, settings: Settings) -> str | None:
+    """Why the store takes no more, if it is full. A table is counted only once a cheap ceiling is at its limit."""
+    limits = (
+        ("visits", visits, _highest(visits.c.id), settings.max_visits),
+        ("signatures", signatures, _highest(signatures.c.revision) + _UNPUBLISHED, settings.max_signatures),
+        ("uploads", ledger, _highest(ledger.c.id), settings.max_uploads),
+    )
+    for rows, table, ceiling, limit in limits:
+        counts = sa.select(ceiling), sa.select(sa.func.count()).select_from(table)
+        if all(connection.execute(count).scalar_one() >= limit for count in counts):
+            return f"the station holds its limit of {limit:,} {rows}; raise --max-{rows}"
+    return None
+
+
+def _highest(column: sa.Column[int]) -> sa.ScalarSelect[int]:
+    return sa.select(sa.func.coalesce(sa.func.max(column), 0)).scalar_subquery()
