@@ -4,6 +4,7 @@ import asyncio
 import logging
 import os
 import time
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -51,7 +52,7 @@ def plain(address: Address) -> Address:
     return (host.removeprefix("::ffff:") if "." in host else host), address[1]
 
 
-class OpenVisit:
+class OpenVisit(ABC):
     """Drives one conversation. A subclass moves the bytes."""
 
     udp = False
@@ -146,12 +147,13 @@ class OpenVisit:
     def open_data_channel(self) -> DataChannel | None:
         return None
 
+    @abstractmethod
     def deliver(self, outbox: list[bytes]) -> int:
         """Send the conversation's words, and say how many bytes still wait in memory."""
-        raise NotImplementedError
 
+    @abstractmethod
     def disconnect(self) -> None:
-        raise NotImplementedError
+        """Let go of the visitor."""
 
     def _greet(self, context: Context) -> None:
         self.recorder.open()
