@@ -1,4 +1,5 @@
 import json
+import threading
 import time
 from contextlib import closing
 
@@ -16,6 +17,7 @@ from honeywing.visits.signatures import make_signature
 from honeywing.visits.steps import split_steps, steps_of
 from honeywing.wire.messages import Published, Receipt
 from tests.fleet import counters_at, visits_at
+from tests.support import wait_for
 
 
 @pytest.fixture
@@ -144,3 +146,20 @@ def test_a_visit_that_ends_during_a_flush_ends_once(scribe, tmp_path, monkeypatc
     assert caplog.messages == ["visit ended"]  # and no "known attack", by its own signature
     assert (tmp_path / "events.json").read_text().count("cowrie.session.closed") == 1
     assert {each.id: each.ended for each in visits_at(tmp_path)} == {"earlier": None, "hasty": 2.0}
+
+
+def test_a_stop_that_comes_just_as_a_flush_begins_is_not_missed(scribe, tmp_path):
+    stopper = threading.Thread(target=scribe.stop, daemon=True)
+
+    class StoppedBeforeItClears(threading.Event):
+        def clear(self):
+            super().clear()
+            stopper.start()
+            self.wait()
+            super().clear()
+
+    scribe._wake = StoppedBeforeItClears()
+    scribe.start()
+    scribe.changed(a_visit("last", "id"))
+    wait_for(lambda: stopper.ident and not stopper.is_alive())
+    assert len(visits_at(tmp_path)) == 1

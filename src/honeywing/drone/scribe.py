@@ -144,7 +144,7 @@ class Scribe:
             self._ship(self._events, entries)
 
     def _run(self) -> None:
-        while True:
+        while not self._stopping.is_set():  # the last `clear` may have undone the call of `stop`
             self._wake.wait(RETRY if self._unwritten else None)
             if self._stopping.wait(GATHER):
                 return
