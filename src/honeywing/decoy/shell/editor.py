@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from posixpath import commonprefix
 
 from honeywing.decoy.shell.limits import MAX_BACKLOG, MAX_LINE, Budget, Interrupted
 
@@ -16,13 +17,6 @@ _UNFINISHED = re.compile(r"\x1b(?:[\[O][0-9;]{0,8})?")
 _LINE_END = re.compile(r"\r[\n\0]?|\n")
 _NAMED_KEYS = {"A": "\x10", "B": "\x0e", "C": "\x06", "D": "\x02", "H": "\x01", "F": "\x05", "1~": "\x01", "4~": "\x05"}
 _DELETE = "\x1b[3~"
-
-
-def _shared_start(choices: list[str]) -> str:
-    shared = min(choices, default="")
-    while not max(choices, default="").startswith(shared):
-        shared = shared[:-1]
-    return shared
 
 
 class Editor:
@@ -159,7 +153,7 @@ class Editor:
         if not self.complete or len(self.line) > MAX_EDITABLE:
             return
         stem, choices = self.complete(self.line[: self._cursor])
-        if shared := _shared_start(choices)[len(stem) :]:
+        if shared := commonprefix(choices)[len(stem) :]:
             self._replace(self._cursor, self._cursor, shared)
         elif again and choices:
             width = max(map(len, choices)) + 1

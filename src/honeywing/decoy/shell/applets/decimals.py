@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from honeywing.decoy.shell.arithmetic import divide
 from honeywing.decoy.shell.call import Failure
 from honeywing.decoy.shell.limits import Killed
 
@@ -29,7 +30,7 @@ class Number(NamedTuple):
 def _quotient(dividend: int, divisor: int) -> int:
     if not divisor:
         raise Failure("divide by zero")
-    return abs(dividend) // abs(divisor) * (1 if (dividend < 0) == (divisor < 0) else -1)
+    return divide(dividend, divisor)
 
 
 def _check(digits: int) -> None:
