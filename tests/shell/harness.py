@@ -2,7 +2,8 @@
 
 from random import Random
 
-from honeywing.decoy.filesystem import Entry, FileSystem
+from honeywing.decoy.filesystem import FileSystem
+from honeywing.decoy.inodes import Entry
 from honeywing.decoy.shell.image import system_entries
 from honeywing.decoy.shell.machine import Interface, Machine, Mount, Port, Task
 from honeywing.decoy.shell.terminal import Terminal

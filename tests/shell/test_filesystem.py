@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from honeywing.decoy.filesystem import Entry, FileSystem, Quota
+from honeywing.decoy.filesystem import FileSystem, Quota
+from honeywing.decoy.inodes import Entry
 
 ENTRIES = [Entry("/a/b", b"base"), Entry("/c", b"top"), Entry("/d", folder=True)]
 

@@ -7,10 +7,11 @@ from random import Random
 
 from honeywing.decoy.audience import Audience, Dumps
 from honeywing.decoy.autopilot import Autopilot
-from honeywing.decoy.filesystem import Content, Entry, FileSystem
+from honeywing.decoy.filesystem import FileSystem
 from honeywing.decoy.flight import Flight
 from honeywing.decoy.guard import Limits
 from honeywing.decoy.identity import Identity
+from honeywing.decoy.inodes import Content, Entry
 from honeywing.decoy.parrot import Parrot
 from honeywing.decoy.profile import FileEntry, Profile
 from honeywing.decoy.shell.image import program, system_entries

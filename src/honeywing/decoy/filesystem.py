@@ -12,9 +12,7 @@ from copy import copy
 
 from msgspec import Struct
 
-from honeywing.decoy.inodes import Content, Entry, Node, plant_all
-
-__all__ = ["Content", "Entry", "FileSystem", "Node", "Quota", "failure"]
+from honeywing.decoy.inodes import Entry, Node, plant_all
 
 MAX_PATH = 1024
 MAX_NAME = 255

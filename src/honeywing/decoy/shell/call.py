@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from honeywing.decoy.filesystem import Node
+from honeywing.decoy.inodes import Node
 from honeywing.decoy.shell.limits import ITEM_SIZE, Pause, Work
 from honeywing.decoy.shell.state import Shell
 from honeywing.decoy.shell.streams import Stream

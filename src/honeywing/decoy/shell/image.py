@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from random import Random
 
-from honeywing.decoy.filesystem import Entry
+from honeywing.decoy.inodes import Entry
 from honeywing.decoy.shell import applets, procfs
 from honeywing.decoy.shell.machine import Machine
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from honeywing.decoy.filesystem import Entry
+from honeywing.decoy.inodes import Entry
 from honeywing.decoy.shell import procfs
 from honeywing.decoy.shell.machine import Task
 from honeywing.decoy.shell.session import Job, Session, as_raw

@@ -3,7 +3,7 @@
 import errno
 import re
 
-from honeywing.decoy.filesystem import Node
+from honeywing.decoy.inodes import Node
 from honeywing.decoy.shell import applets
 from honeywing.decoy.shell.call import Call, Failure, Usage
 from honeywing.decoy.shell.image import BUSYBOX, ELF, is_program

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from honeywing.decoy.filesystem import FileSystem, Node
+from honeywing.decoy.filesystem import FileSystem
+from honeywing.decoy.inodes import Node
 from honeywing.decoy.shell.events import Download, Event, Wrote
 from honeywing.decoy.shell.limits import MAX_JOBS, Budget, Pause, ShellError, Work
 from honeywing.decoy.shell.machine import Machine

@@ -3,7 +3,8 @@
 import errno
 from collections import deque
 
-from honeywing.decoy.filesystem import Node, failure
+from honeywing.decoy.filesystem import failure
+from honeywing.decoy.inodes import Node
 from honeywing.decoy.shell.limits import ITEM_SIZE, Pause, Work, check_size
 from honeywing.decoy.shell.session import Session
 

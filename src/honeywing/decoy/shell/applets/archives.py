@@ -4,7 +4,7 @@ import stat
 import struct
 import zlib
 
-from honeywing.decoy.filesystem import Node
+from honeywing.decoy.inodes import Node
 from honeywing.decoy.shell.applets import applet
 from honeywing.decoy.shell.applets.dates import format_time
 from honeywing.decoy.shell.applets.files import make_folders

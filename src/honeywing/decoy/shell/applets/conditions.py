@@ -4,7 +4,7 @@ import re
 import stat
 from collections.abc import Callable
 
-from honeywing.decoy.filesystem import Node
+from honeywing.decoy.inodes import Node
 from honeywing.decoy.shell.applets import applet
 from honeywing.decoy.shell.arithmetic import OPERATIONS, wrap
 from honeywing.decoy.shell.call import Call, Failure

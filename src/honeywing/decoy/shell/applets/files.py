@@ -5,7 +5,8 @@ import stat
 import string
 from collections.abc import Iterator
 
-from honeywing.decoy.filesystem import Node, failure
+from honeywing.decoy.filesystem import failure
+from honeywing.decoy.inodes import Node
 from honeywing.decoy.shell.applets import applet
 from honeywing.decoy.shell.applets.copying import copy
 from honeywing.decoy.shell.applets.dates import parse_time

@@ -5,7 +5,7 @@ import stat
 from collections.abc import Callable
 from typing import NamedTuple
 
-from honeywing.decoy.filesystem import Node
+from honeywing.decoy.inodes import Node
 from honeywing.decoy.shell.applets import applet
 from honeywing.decoy.shell.applets.files import remove
 from honeywing.decoy.shell.applets.launchers import run_apart

@@ -4,7 +4,7 @@ import stat
 import time
 from collections.abc import Iterator
 
-from honeywing.decoy.filesystem import Node
+from honeywing.decoy.inodes import Node
 from honeywing.decoy.shell.applets import applet
 from honeywing.decoy.shell.call import Call, Options, count
 from honeywing.decoy.shell.formats import DIRECTIVE, convert, human
