@@ -18,6 +18,10 @@ class Task(Struct, frozen=True):
     user: str = "root"
     parent: int = 0  # given only for a visitor's own
 
+    @property
+    def is_kernel_thread(self) -> bool:
+        return self.command.startswith("[")
+
 
 class Interface(Struct, frozen=True):
     """A network interface. One without a MAC address is the loopback."""

@@ -55,7 +55,7 @@ def refresh(session: Session, path: str, shell_pid: int, cwd: str, environment: 
 def _entries(session: Session, task: Task, cwd: str, environment: dict[str, str]) -> list[Entry]:
     texts = procfs.of_task(task) | {"mounts": procfs.mounts(session.machine), "environ": "", "maps": ""}
     links = {"cwd": cwd, "root": "/"}
-    if not task.command.startswith("["):
+    if not task.is_kernel_thread:
         name = task.command.partition(" ")[0]
         program = session.files.find(name, follow=False) if name.startswith("/") else None
         links["exe"] = name if program and program.is_file else "/bin/busybox"

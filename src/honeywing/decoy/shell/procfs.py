@@ -36,7 +36,7 @@ def traffic(machine: Machine, interface: Interface) -> tuple[int, int, int, int]
 
 
 def task_name(task: Task) -> str:
-    if task.command.startswith("["):
+    if task.is_kernel_thread:
         return task.command.strip("[]")
     words = task.command.split() or [""]
     is_script = words[0].endswith("/sh") and len(words) > 1 and words[1].startswith("/")
@@ -44,7 +44,7 @@ def task_name(task: Task) -> str:
 
 
 def parent(task: Task) -> int:
-    return task.parent or (0 if task.pid <= 2 else 2 if task.command.startswith("[") else 1)
+    return task.parent or (0 if task.pid <= 2 else 2 if task.is_kernel_thread else 1)
 
 
 def maps(program: str) -> str:
@@ -63,7 +63,7 @@ def of_task(task: Task) -> dict[str, str]:
     state = {"R": "R (running)", "D": "D (disk sleep)"}.get(task.state[:1], "S (sleeping)")
     name, ppid, pages = task_name(task), parent(task), task.size_kb // 4
     return {
-        "cmdline": "" if task.command.startswith("[") else task.command.replace(" ", "\0") + "\0",
+        "cmdline": "" if task.is_kernel_thread else task.command.replace(" ", "\0") + "\0",
         "stat": f"{task.pid} ({name}) {state[0]} {ppid} {task.pid} {task.pid} 0 -1 4194560{' 0' * 8} 20 0 1 0 "
         f"{task.pid} {task.size_kb * 1024} {pages // 5}{' 0' * 20}\n",
         "statm": f"{pages} {pages // 5} {pages // 6} {pages // 8} 0 {pages // 9} 0\n",
