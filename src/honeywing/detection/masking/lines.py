@@ -56,9 +56,14 @@ def _steps(text: str, depth: int) -> Iterator[Masked]:
         if is_script and depth:
             yield from _steps(" ".join(words), depth - 1)
         elif step := _settle(command, text if len(commands) == 1 else None):
-            # Masking splits quoted words, which can bring out a vital name.
-            vital = (words and vital_step(words, step, text)) or vital_step(step.split(), step, step)
+            vital = (words and vital_step(words, step, text)) or _vital_when_masked(step)
             yield Masked(vital or step, step, words, substituted)
+
+
+@lru_cache(CACHED_STEPS)
+def _vital_when_masked(step: str) -> str | None:
+    """Masking splits quoted words, which can bring out a vital name."""
+    return vital_step(step.split(), step, step)
 
 
 def _settle(command: SimpleCommand, whole_line: str | None) -> str:

@@ -85,12 +85,18 @@ class StampsFile:
             return
         if self._file is None:
             self._file = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_NOFOLLOW, 0o600)
-        os.pwrite(self._file, data, 0)
-        self._written = data
-        if time.monotonic() - self._synced_at > SYNC_SECONDS:
-            os.fsync(self._file)
-            os.close(self._file)
-            self._file, self._synced, self._synced_at = None, data, time.monotonic()
+        file, self._file = self._file, None
+        try:
+            os.pwrite(file, data, 0)
+            self._written = data
+            if time.monotonic() - self._synced_at > SYNC_SECONDS:
+                os.fsync(file)
+                self._synced, self._synced_at = data, time.monotonic()
+            else:
+                self._file = file
+        finally:
+            if self._file is None:  # synced, or failed: the next write finds the file by its name again
+                os.close(file)
 
 
 def ask_to_remove(state: Path, who: str) -> None:
