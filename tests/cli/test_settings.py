@@ -132,6 +132,11 @@ def test_the_shield_takes_nothing_that_is_meant_for_a_station(flags, monkeypatch
     assert (got["listen"], got["mode"]) == ((), "enforce")
 
 
+def test_the_shield_says_why_a_shared_state_did_not_count(flags):
+    with pytest.raises(InputError, match=r"'--state' is missing.*HONEYWING_SHIELD_STATE.*under \[shield\]"):
+        flags("shield", 'state = "s"\n[shield]\nvehicle = "tcp:127.0.0.1:5760"')
+
+
 def test_a_file_copied_from_a_web_page(flags):
     got = flags("drone", '\u00a0state\u202f=\u00a0 \'a\u00a0b\' # it\u2019s\n\u200bvia = [\u00a0"a:1",\u3000"b:2"]')
     assert (str(got["state"]), len(got["via"])) == ("a\u00a0b", 2)

@@ -29,6 +29,12 @@ def deploy(out, *flags):
     return json.loads(run("deploy", "--out", out, "--program", PROGRAM, "--json", *flags))
 
 
+def relocate(settings, state):
+    """Point a file of settings at its own folder in place of /etc, and at `state` in place of /var/lib."""
+    text = settings.read_text().replace("/etc/honeywing", str(settings.parent))
+    settings.write_text(text.replace("/var/lib/honeywing", str(state)))
+
+
 def commands_of(out, unit, key="ExecStart"):
     """A unit's commands, with the folder `out` in place of /etc."""
     lines = (out / f"honeywing-{unit}.service").read_text().replace("/etc/honeywing", str(out)).splitlines()

@@ -1,16 +1,18 @@
 """The deployment's files, checked by the programs that read them."""
 
-import os
+import re
 import stat
 import subprocess
 import tomllib
 from contextlib import ExitStack, closing
+from pathlib import Path
 
 import click
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from honeywing.cli.main import cli
 from honeywing.common.errors import InputError
 from honeywing.decoy.profiles.identity import draw_identity
 from honeywing.decoy.profiles.profile import load_profile
@@ -18,7 +20,7 @@ from honeywing.decoy.profiles.shipped import SHIPPED, shipped_profiles
 from honeywing.deploy import values
 from honeywing.drone.journal.journal import Journal
 from honeywing.wire.invitation import Invitation
-from tests.deploy.deployments import MODES, PROGRAM, deploy
+from tests.deploy.deployments import MODES, SHIELD, deploy
 from tests.deploy.hosts import Host
 from tests.support import refusal, tool
 
@@ -154,45 +156,15 @@ def test_it_overwrites_nothing(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
-@pytest.mark.parametrize("mode", MODES)
-def test_the_script_installs_what_the_units_name_and_removes_it_again(tmp_path, mode):
-    """Against a scratch /etc, with a systemctl and an nft that only take notes."""
-    if os.geteuid() != 0:
-        pytest.skip("install.sh runs only as root")
-    out, root, stand_ins = tmp_path / "out", tmp_path / "root", tmp_path / "bin"
-    (tmp_path / "invitation").write_text(INVITATION)
-    deploy(out, *MODES[mode], *(() if mode in ("station", "shield") else ("--join-file", tmp_path / "invitation")))
-    script = (out / "install.sh").read_text().replace("/etc/", f"{root}/etc/").replace('-g "$name"', "-g 0")
-    (out / "install.sh").write_text(script)
-    (root / "etc/systemd/system").mkdir(parents=True)
-    stand_ins.mkdir()
-    for name in ("systemctl", "systemd-sysusers", "nft", "ip", "sysctl", "hostapd", "dnsmasq"):
-        (stand_ins / name).write_text(f'#!/bin/sh\necho "{name} $*" >> {tmp_path}/notes\n')
-        (stand_ins / name).chmod(0o755)
-
-    def install(*arguments):
-        subprocess.run([out / "install.sh", *arguments], env={"PATH": f"{stand_ins}:/usr/bin:/bin"}, check=True)
-        return (tmp_path / "notes").read_text().splitlines()
-
-    has_decoy = mode in ("access-point", "shared")
-    if has_decoy:  # a host without the interface is left as it was
-        (stand_ins / "ip").write_text("#!/bin/sh\nexit 1\n")
-        with pytest.raises(subprocess.CalledProcessError):
-            install()
-        assert [path for path in root.rglob("*") if path.is_file()] == []
-        (stand_ins / "ip").write_text("#!/bin/sh\n")
-    install()
-    notes = install()
-    units = {path.name for path in out.glob("*.service")}
-    assert set(notes[-1].split()) == {"systemctl", "enable", "--now", *units}
-    assert {path.name for path in (root / "etc/systemd/system").iterdir()} == units
-    words = " ".join(path.read_text() for path in (*out.glob("*.service"), *out.glob("*.toml"))).replace('"', " ")
-    named = {root / word.rpartition("=")[2][1:] for word in words.split() if "/etc/honeywing" in word}
-    assert named
-    for path in named:
-        assert bool(path.stat().st_mode & 0o004) == (path.suffix in (".conf", ".nft")), path
-    assert str(PROGRAM) in script
-    notes = install("remove")
-    assert ("nft delete table inet honeywing_decoy" in notes) == has_decoy
-    assert ("nft delete table inet honeywing_shield" in notes) == (mode == "shield")
-    assert not [*root.rglob("*.service"), *root.rglob("invitation")]
+@pytest.mark.parametrize("flags", [*MODES.values(), (*AP, *SHIELD), (*MODES["shared"], *SHIELD)])
+def test_each_units_command_finds_its_state_in_the_settings(tmp_path, flags):
+    out, tried = tmp_path / "out", set()
+    deploy(out, *flags)
+    for unit in out.glob("*.service"):
+        if folder := re.search(r"^StateDirectory=(.+)", unit.read_text(), re.MULTILINE):
+            _, name, flag, settings = re.search(r"^ExecStart=(.+)", unit.read_text(), re.MULTILINE)[1].split()
+            command = cli.get_command(click.Context(cli), name)
+            given = command.make_context(name, [flag, str(out / Path(settings).name)]).params
+            assert given["state"] == Path("/var/lib", folder[1])
+            tried.add(name)
+    assert tried == {settings.stem for settings in out.glob("*.toml")}

@@ -20,7 +20,7 @@ from honeywing.cli.state import open_store
 from honeywing.decoy.profiles.profile import load_profile
 from honeywing.drone.status_file import read_status
 from honeywing.station.fleet import roster
-from tests.deploy.deployments import MODES, OWNER_MAC, PROGRAM, commands_of, deploy
+from tests.deploy.deployments import MODES, OWNER_MAC, PROGRAM, commands_of, deploy, relocate
 from tests.deploy.hosts import SILENCE, Host, hears_nothing, read_until
 from tests.fleet import QUICK, commands_at
 from tests.support import tool, wait_for
@@ -76,10 +76,9 @@ def deployed(request, net):
 
 def start_decoy(net):
     """With no capability, as under its unit."""
-    settings = net.out / "drone.toml"
-    settings.write_text(settings.read_text().replace("/etc/honeywing", str(net.out)))
+    relocate(net.out / "drone.toml", net.state)
     (command,) = commands_of(net.out, "drone")
-    child = net.drone.start(f"setpriv --bounding-set=-all --no-new-privs {command} --state {net.state}")
+    child = net.drone.start(f"setpriv --bounding-set=-all --no-new-privs {command}")
     wait_for(lambda: child.poll() is not None or read_status(net.state).ports)
     assert child.poll() is None
     return child

@@ -10,7 +10,7 @@ from socket import SOCK_DGRAM
 import pytest
 
 from honeywing.common.errors import InputError
-from tests.deploy.deployments import MODES, SHIELD, commands_of, deploy
+from tests.deploy.deployments import MODES, SHIELD, commands_of, deploy, relocate
 from tests.deploy.hosts import SILENCE, hears_nothing
 from tests.deploy.test_deploy import output_of
 from tests.deploy.test_network import DRONE, INSIDE, OWNER, UPLINK, VISITOR, as_real_drone, net  # noqa: F401
@@ -60,13 +60,13 @@ def test_the_units_command_starts_a_shield_that_tells_systemd(tmp_path):
     assert (out / "pilot-1.key").stat().st_mode & 0o777 == 0o600
     settings = out / "shield.toml"
     assert tomllib.loads(settings.read_text())["shield"]["pilot"] == ["/etc/honeywing/pilot-1.key", "192.0.2.0/24"]
-    settings.write_text(settings.read_text().replace("/etc/honeywing", str(out)))
+    relocate(settings, tmp_path / "state")
     (command,) = commands_of(out, "shield")
     with socket.socket(socket.AF_UNIX, SOCK_DGRAM) as systemd:
         systemd.bind(f"\0honeywing-test-{os.getpid()}")
         systemd.settimeout(60)
         environment = os.environ | {"NOTIFY_SOCKET": f"@honeywing-test-{os.getpid()}", "WATCHDOG_USEC": "3000000"}
-        with subprocess.Popen([*command.split(), "--state", tmp_path / "state"], env=environment) as shield:
+        with subprocess.Popen(command.split(), env=environment) as shield:
             try:
                 assert {systemd.recv(100) for _ in range(4)} == {b"READY=1", b"WATCHDOG=1"}
             finally:

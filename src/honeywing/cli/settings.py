@@ -76,7 +76,7 @@ def _warn(text: str) -> None:
 
 
 def _parse(parse: Callable[[click.Context, list[str]], list[str]], ctx: click.Context, args: list[str]) -> list[str]:
-    """Blame a bad value on its variable, and not on a flag that nobody typed."""
+    """Blame a bad value on its variable, and not on a flag that nobody typed. Say why a shared one did not count."""
     typed = {argument.partition("=")[0] for argument in args}
     try:
         return parse(ctx, args)
@@ -84,6 +84,11 @@ def _parse(parse: Callable[[click.Context, list[str]], list[str]], ctx: click.Co
         if error.param is not None and typed.isdisjoint(error.param.opts):
             for variable in filter(os.environ.get, error.param.envvar or ()):
                 raise InputError(f"{variable}: {error.message}") from None
+        name = str(ctx.info_name)
+        if isinstance(error, click.MissingParameter) and error.param is not None and name in _SHARE_NOTHING:
+            flag = error.param.opts[0]
+            places = f"give the flag, set {_variable(name, flag[2:])}, or put it under [{name}] in a --config file"
+            raise InputError(f"'{flag}' is missing, and the {name} takes no shared setting: {places}") from None
         raise
 
 

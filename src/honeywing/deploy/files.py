@@ -51,7 +51,6 @@ def installation(user: str, programs: Sequence[str], interface: str | None, file
         programs=" ".join(programs),
         check_network=fill("check-network.sh", interface=interface) if interface else "",
         check_shield='nft -c -f shield.nft || fail "this host cannot load shield.nft"' if "shield.nft" in files else "",
-        undo_network="nft delete table inet honeywing_decoy || true" if interface else "",
     )
     return {**files, "user.conf": render("user.conf", user=user), "install.sh": script}
 

@@ -25,6 +25,12 @@ remove() {
     systemctl daemon-reload
 }
 
+# Left behind, they would go on sending everyone but the controllers to a decoy that is gone, pilots included.
+remove_decoy_rules() {
+    [ ! -f "$etc/firewall.nft" ] || nft delete table inet honeywing_decoy || true
+    rm -f "$etc/firewall.nft"
+}
+
 put_in_place() {
     install -D -m 644 user.conf "/etc/sysusers.d/$name.conf"
     systemd-sysusers "/etc/sysusers.d/$name.conf"
@@ -50,6 +56,7 @@ install)
 @@check_network
     @@check_shield
     remove
+    [ -f firewall.nft ] || remove_decoy_rules # otherwise they hold until the new ones replace them
     put_in_place
     [ ! -f "$unmanaged" ] || systemctl try-reload-or-restart NetworkManager.service 2>/dev/null || true
     systemctl daemon-reload
@@ -57,7 +64,7 @@ install)
     ;;
 remove)
     remove
-    @@undo_network
+    remove_decoy_rules
     ;;
 *) fail "the only argument is 'remove'" ;;
 esac
