@@ -1,3 +1,3 @@
-"""Decoys for drone fleets, and contracts that make sharing what they catch pay."""
+"""Decoys and a flight-link shield for drone fleets, with fair pay for what they share."""
 
 __version__ = "0.2.0"

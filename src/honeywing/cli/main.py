@@ -34,7 +34,7 @@ COMMANDS = {
     "match": "Say which visits are recognised, and why.",
     "backup": "Save a drone's or a station's state to one file.",
     "restore": "Make a state folder from a backup.",
-    "deploy": "Write the access point, firewall and service files for a drone.",
+    "deploy": "Write the service and firewall files for a drone or a station.",
     "design": "Design and audit a menu for a table of types.",
     "simulate": "Fly a simulated fleet through rounds.",
     "sweep": "Simulate over many settings and seeds.",
@@ -64,7 +64,7 @@ class _Commands(click.Group):
 )
 @click.version_option(__version__, prog_name="honeywing")
 def cli() -> None:
-    """Decoys for drone fleets, and contracts that make sharing what they catch pay.
+    """Decoys and a flight-link shield for drone fleets, with fair pay for what they share.
 
     \b
     Examples:

@@ -63,7 +63,7 @@ def _echo(results: Results, setting: Setting) -> None:
     click.echo("Undefended, the station always screens and holds no pay.\n")
     click.echo(f"Mean gain over honesty in a season, in which honesty nets {results.honest_net:,.0f}:\n")
     gains = ((each.strategy, *map(_signed, (each.undefended, each.defended, each.most))) for each in results.gains)
-    echo_table(("Strategy", "Undefended", "Defended", "At most"), gains, "<>>>")
+    echo_table(("Strategy", "Undefended", "Defended", "Its best seat"), gains, "<>>>")
     click.echo()
     for each in results.gains:
         if each.moves:

@@ -71,8 +71,9 @@ def command(
         echo_table(("Source", "Rule", "Until (UTC)", "By", "Note"), rows, "<<<<<")
     else:
         click.echo("No source has a rule.")
-    click.echo(f"\nThe block list holds {counted(len(listed), 'source')}: `honeywing export` writes it.")
+    how = "`honeywing export --format blocklist` writes it"
+    click.echo(f"\nThe block list holds {counted(len(listed), 'source')}: {how}.")
 
 
 def _until(expires: float | None) -> str:
-    return "cleared" if expires is None else time.strftime("%Y-%m-%d %H:%M", time.gmtime(expires))
+    return "no end" if expires is None else time.strftime("%Y-%m-%d %H:%M", time.gmtime(expires))

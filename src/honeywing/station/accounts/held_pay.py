@@ -90,7 +90,8 @@ def decide(
             break
     if not total:
         narrowed = "" if drone is None and upload is None else " for that drone or upload"
-        raise InputError(f"no pay is held for an owner named '{owner}'{narrowed}: `honeywing ledger --owners` lists it")
+        hint = "`honeywing ledger --owners` shows what is held"
+        raise InputError(f"no pay is held for an owner named '{owner}'{narrowed}: {hint}")
     return total / MICRO
 
 
