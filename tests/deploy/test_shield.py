@@ -42,7 +42,7 @@ def test_the_unit_waits_for_nothing_and_never_gives_up(tmp_path):
         units[name].read(tmp_path / f"out/honeywing-{name}.service")
     unit, service = units["shield"]["Unit"], units["shield"]["Service"]
     assert dict(unit) == {"description": "Honeywing shield", "startlimitintervalsec": "0"}
-    assert (service["Type"], service["Restart"], service["RestartSec"]) == ("notify", "always", "50ms")
+    assert (service["Type"], service["Restart"], service["RestartSec"]) == ("notify", "always", "0")
     assert int(service["Nice"]) < 0 < int(service["WatchdogSec"]) <= 5
     assert int(service["OOMScoreAdjust"]) < 0
     assert all(service[key] == units["drone"]["Service"][key] for key in ("User", "StateDirectory"))
