@@ -3,6 +3,7 @@
 import random
 from contextlib import closing
 
+import psutil
 import pytest
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
@@ -93,3 +94,17 @@ def test_many_keys_are_looked_up_at_once(connection):
     keys = [(f"k{n}", bytes([n % 256])) for n in range(0, 9000, 2)]
     found = look_up(connection, (things.c.key,), (things.c.key, things.c.body), keys)
     assert sorted(key for [key] in found) == sorted(f"k{n}" for n in range(0, 200, 2))
+
+
+def test_a_batch_keeps_sqlites_copies_of_pages_off_the_disk_and_sorts_there(tmp_path):
+    def writes(name):
+        rng = random.Random(0)
+        with closing(Store(f"sqlite:///{tmp_path / name}")) as store, getattr(store, name)() as (connection, _):
+            things.create(connection)
+            before = psutil.Process().io_counters().write_count
+            rows = [make_row(rng, rng.getrandbits(60)) for _ in range(10_000)]
+            bulk.execute_for_each(connection, things.insert(), rows)
+            assert connection.exec_driver_sql("PRAGMA temp_store").scalar_one() == 0
+            return psutil.Process().io_counters().write_count - before
+
+    assert writes("write_batch") < writes("write") / 10

@@ -33,6 +33,18 @@ class Sqlite:
     def begin_write(self, connection: sa.Connection) -> None:
         connection.exec_driver_sql("BEGIN IMMEDIATE")
 
+    def begin_batch(self, connection: sa.Connection) -> None:
+        """For a transaction whose statements each change a few dozen rows.
+
+        SQLite copies every page that such a statement changes, in case the statement fails, and by default to a file.
+        It chooses the place at BEGIN, so these copies stay in memory while large sorts still go to the disk.
+        """
+        connection.exec_driver_sql("PRAGMA temp_store=MEMORY")
+        try:
+            self.begin_write(connection)
+        finally:
+            connection.exec_driver_sql("PRAGMA temp_store=DEFAULT")
+
     def work_on_a_copy(self) -> None:
         """From here on, use a temporary copy of a read-only file, so that it can be migrated."""
         if self._copy is None:

@@ -126,6 +126,12 @@ class Store:
         with self._transaction() as connection:
             yield connection, read_fleet(connection, _HOLD_FLEET if alone else _SHARE_FLEET)
 
+    @contextmanager
+    def write_batch(self) -> Iterator[tuple[sa.Connection, Fleet]]:
+        """As `write`, and quicker for many rows, provided that no one statement changes a large part of a table."""
+        with self._transaction(batch=True) as connection:
+            yield connection, read_fleet(connection, _HOLD_FLEET)
+
     def settings(self) -> Settings:
         with self.read() as connection:
             return read_fleet(connection).settings
@@ -139,11 +145,14 @@ class Store:
             connection.execute(rounds.update().where(too_long).values(closes_at=end))
 
     @contextmanager
-    def _transaction(self) -> Iterator[sa.Connection]:
+    def _transaction(self, *, batch: bool = False) -> Iterator[sa.Connection]:
         if self.read_only:
             raise InputError(f"{self.name} is read-only, and this needs to write to it")
         with self.engine.begin() as connection:
-            self._database.begin_write(connection)
+            if batch and isinstance(self._database, Sqlite):
+                self._database.begin_batch(connection)
+            else:
+                self._database.begin_write(connection)
             yield connection
 
     @contextmanager

@@ -84,7 +84,7 @@ def import_visits(
     imported, entries = Imported(), map(_Entry.of, visits)
     size = 1
     while batch := _next_batch(entries, size):
-        with store.write() as (connection, fleet):
+        with store.write_batch() as (connection, fleet):
             now = clock()
             _store_batch(connection, fleet, batch, imported, now)
             is_running = _station_runs(connection, fleet, now)

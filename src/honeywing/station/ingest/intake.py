@@ -55,7 +55,7 @@ def receive(store: Store, member: Member, upload: Upload, now: float) -> Receipt
 def receive_together(store: Store, arrivals: Sequence[Arrival]) -> list[Outcome]:
     """Take uploads in this order, in one transaction. Give each one's receipt, or why nothing of it was stored."""
     try:
-        with store.write() as (connection, fleet):
+        with store.write_batch() as (connection, fleet):
             return [outcome for batch in _batches(arrivals) for outcome in _take(connection, fleet, batch)]
     except Exception as error:
         if len(arrivals) == 1 or isinstance(error, sa.exc.OperationalError | sa.exc.TimeoutError):
