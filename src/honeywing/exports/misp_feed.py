@@ -36,20 +36,22 @@ def save(selection: Selection, folder: Path, mode: int) -> None:
     with closing(sqlite3.connect("")) as earlier, tempfile.TemporaryFile() as hashes, tempfile.TemporaryFile() as index:
         earlier.execute("CREATE TABLE events (uuid TEXT PRIMARY KEY) WITHOUT ROWID")
         earlier.executemany("INSERT OR IGNORE INTO events VALUES (?)", earlier_events(folder / MANIFEST))
+        is_update, is_empty = earlier.total_changes > 0, True
         for event in misp.events(selection):
             uuid = event["uuid"]
-            if not index.tell():
+            if is_empty:
                 folder.mkdir(parents=True, exist_ok=True)
-            if earlier.execute("DELETE FROM events WHERE uuid = ?", (uuid,)).rowcount:
+            if is_update and earlier.execute("DELETE FROM events WHERE uuid = ?", (uuid,)).rowcount:
                 _update(f"{folder}/{uuid}.json", event, mode)
             else:
                 _create(f"{folder}/{uuid}.json", as_json({"Event": event}), mode)
             entry = as_json({key: event[key] for key in _IN_MANIFEST})
-            index.write(b'%s\n"%s":%s' % (b"," if index.tell() else b"{", uuid.encode(), entry))
+            index.write(b'%s\n"%s":%s' % (b"{" if is_empty else b",", uuid.encode(), entry))
+            is_empty = False
             for attribute in event["Attribute"]:
                 digest = hashlib.md5(attribute["value"].encode(), usedforsecurity=False).hexdigest()
                 hashes.write(f"{digest},{uuid}\n".encode())
-        index.write(b"\n}\n" if index.tell() else b"{}\n")
+        index.write(b"{}\n" if is_empty else b"\n}\n")
         folder.mkdir(parents=True, exist_ok=True)
         for name, file in ((HASHES, hashes), (MANIFEST, index)):
             file.seek(0)
@@ -60,8 +62,12 @@ def save(selection: Selection, folder: Path, mode: int) -> None:
 
 def _create(path: str, data: bytes, mode: int) -> None:
     """The manifest does not name it yet, so nobody reads it half written."""
-    with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_NOFOLLOW, mode), "wb") as file:
-        file.write(data)
+    file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_NOFOLLOW, mode)
+    try:
+        while data:  # Python's own files would ask the system three more things about each
+            data = data[os.write(file, data) :]
+    finally:
+        os.close(file)
 
 
 def _update(path: str, event: misp.Event, mode: int) -> None:

@@ -22,7 +22,7 @@ from honeywing.visits.record import Visit
 from honeywing.visits.sightings import SIGNATURE, Sighting, key_of
 from honeywing.wire.messages import Blocked
 
-CACHE_KIB = 2048
+CACHE_KIB = 8192
 REPORT_EVERY = 200  # items, between two reports of progress
 
 T = TypeVar("T")
@@ -39,16 +39,21 @@ _TABLES = f"""
     CREATE TABLE sights (key BLOB, kind, value, first, last, visits, on_real_link, changed, forgotten);
 """
 _SUM_UP = """
-    CREATE TABLE sightings AS SELECT key, max(kind) kind, max(value) value, min(first) first, max(last) last,
-        sum(visits) visits, sum(on_real_link) on_real_link, max(changed) changed FROM sights GROUP BY key;
-    CREATE INDEX by_key ON sightings (key);
+    CREATE TABLE sightings (key BLOB PRIMARY KEY, kind, value, first, last, visits, on_real_link, changed)
+        WITHOUT ROWID;
+    INSERT INTO sightings SELECT key, max(kind), max(value), min(first), max(last), sum(visits), sum(on_real_link),
+        max(changed) FROM sights GROUP BY key;
+    CREATE INDEX by_content ON rules (content);
 """
-# Each rule, in the place of the first signature to have it, with the sightings of all that have it.
+# Each rule, in the place of the first signature to have it, with the sightings of all that have it. CROSS JOIN and the
+# index fix the plan: left to itself, SQLite may compare every rule with every other.
 _ATTACKS = """
-    SELECT place, CASE WHEN place = rules.rowid THEN body END, rules.key, signature,
+    SELECT oldest.rowid, iif(same.rowid = oldest.rowid, oldest.body, NULL), same.key, same.signature,
         first, last, visits, on_real_link, changed
-    FROM rules JOIN (SELECT content, min(rowid) place FROM rules GROUP BY content) USING (content)
-    LEFT JOIN sightings USING (key) ORDER BY place, rules.rowid
+    FROM rules AS oldest CROSS JOIN rules AS same INDEXED BY by_content ON same.content = oldest.content
+    LEFT JOIN sightings ON sightings.key = same.key
+    WHERE oldest.rowid = (SELECT min(rowid) FROM rules WHERE content = oldest.content)
+    ORDER BY oldest.rowid, same.rowid
 """
 _INDICATORS = f"FROM sightings WHERE kind != '{SIGNATURE}'"
 

@@ -25,6 +25,8 @@ FIXED_CREATION = 1767225600.0  # 2026-01-01
 Object = dict[str, Any]
 
 _NOT_LITERAL = re.compile(r"[\\^$.|?*+()\[\]{}\0-\x1f\x7f-\xa0\xad]")
+_SECONDS = [f"{each:02}." for each in range(60)]
+_THOUSANDTHS = [f"{each:03}Z" for each in range(1000)]
 _CREATED = "2026-01-01T00:00:00.000Z"
 _MAKER = f"identity--{stable_uuid('identity')}"
 
@@ -146,8 +148,8 @@ def _sighting(sighting: Sighting, indicator: str, is_whole: bool) -> Object:
 
 def milliseconds(at: float) -> str:
     """As `2026-12-21T10:22:08.508Z`. An export writes several for each object, so the date is worked out seldom."""
-    minute, rest = divmod(round(min(max(0.0, at), LATEST_TIME) * 1e6) // 1000, 60_000)
-    return f"{_minute(minute)}{rest // 1000:02}.{rest % 1000:03}Z"
+    whole = round((at if 0 <= at <= LATEST_TIME else min(max(0.0, at), LATEST_TIME)) * 1e6) // 1000
+    return f"{_minute(whole // 60_000)}{_SECONDS[whole // 1000 % 60]}{_THOUSANDTHS[whole % 1000]}"
 
 
 @lru_cache(CACHED_MINUTES)

@@ -79,7 +79,7 @@ def json_lines(events: Iterable[Event]) -> bytes:
 
 def moment(at: float) -> datetime:
     """A time in UTC, to the microsecond. That of a wild clock becomes the nearest that a date can show."""
-    return datetime.fromtimestamp(min(max(0.0, at), LATEST_TIME), UTC)
+    return datetime.fromtimestamp(at if 0 <= at <= LATEST_TIME else min(max(0.0, at), LATEST_TIME), UTC)
 
 
 def timestamp(at: float) -> str:

@@ -85,11 +85,14 @@ class Visit(Struct, kw_only=True, omit_defaults=True):
 
 def text_size(visit: Visit) -> int:
     """The characters of a visit that count toward `MAX_VISIT_CHARS`."""
-    return (
-        sum(len(each.username) + len(each.password) + len(each.key) for each in visit.credentials)
-        + sum(len(each.text) + len(each.output) for each in visit.commands)
-        + sum(len(each.name) + len(each.url) + len(each.sha256) for each in visit.files)
-    )
+    size = 0
+    for login in visit.credentials:
+        size += len(login.username) + len(login.password) + len(login.key)
+    for command in visit.commands:
+        size += len(command.text) + len(command.output)
+    for file in visit.files:
+        size += len(file.name) + len(file.url) + len(file.sha256)
+    return size
 
 
 def is_oversized(visit: Visit) -> bool:

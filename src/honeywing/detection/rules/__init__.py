@@ -34,4 +34,7 @@ def sets_a_parameter(step: str) -> bool:
 
 
 def _on_a_flight_link(step: str, armed: bool) -> Severity | None:
-    return next((severity for rule in _FLIGHT_RULES if (severity := rule(step, armed)) is not None), None)
+    for rule in _FLIGHT_RULES:
+        if (severity := rule(step, armed)) is not None:
+            return severity
+    return None

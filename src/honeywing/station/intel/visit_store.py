@@ -13,7 +13,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from honeywing.common.text import printable
 from honeywing.detection.scale import Severity
-from honeywing.detection.severity import highest_severity, visit_severity
+from honeywing.detection.severity import highest_severity, severity_without_commands, visit_severity
 from honeywing.detection.steps import MAX_STEPS, steps_of
 from honeywing.detection.techniques import techniques_of
 from honeywing.station.db.schema import IMPORTED, visits
@@ -61,12 +61,10 @@ class Stored(msgspec.Struct, omit_defaults=True):
     def severity(self, steps: Sequence[str] | None = None) -> Severity:
         """Give `all_steps()` if they are at hand."""
         visit, steps = self.visit, self.all_steps() if steps is None else steps
-        found = max(self.reported, highest_severity(steps))
-        if len(steps) >= MAX_STEPS or any(command.armed for command in visit.commands):
+        found = max(self.reported, highest_severity(steps)) if steps else self.reported
+        if visit.commands and (len(steps) >= MAX_STEPS or any(command.armed for command in visit.commands)):
             return max(found, visit_severity(visit))
-        if visit.credentials or visit.files:  # the steps say all that the commands would, and splitting is slow
-            return max(found, visit_severity(replace(visit, commands=[])))
-        return found
+        return max(found, severity_without_commands(visit))  # the steps say all that the commands would
 
 
 decode = msgspec.json.Decoder(Stored).decode
@@ -92,7 +90,7 @@ def put(connection: sa.Connection, drone: int, batch: Iterable[Stored]) -> None:
     for stored in batch:
         visit, row = stored.visit, _described(stored, drone)
         if drone != IMPORTED and (visit.real_link or not stored.ignored):
-            row["pending"] = (Pending.BOTH if row["pending"] else Pending.ALERT).value
+            row["pending"] = int(Pending.BOTH if row["pending"] else Pending.ALERT)
         kept = replace(stored, stored_at=now, steps=() if drone == IMPORTED else stored.steps)
         row.update(
             drone=drone,
@@ -162,12 +160,12 @@ def _described(stored: Stored, drone: int) -> dict[str, Any]:
     return {
         "src_ip": host.text if host else visit.src_ip,
         "address": host.packed if host else None,
-        "severity": stored.severity(steps).value,
+        "severity": int(stored.severity(steps)),
         "open": visit.ended is None and drone != IMPORTED,
         "real_link": visit.real_link,
         "withheld": stored.withheld,
         "search": search_text(texts),
-        "pending": Pending.INDICATORS.value if (visit.credentials or visit.files) and not stored.ignored else None,
+        "pending": int(Pending.INDICATORS) if (visit.credentials or visit.files) and not stored.ignored else None,
     }
 
 
