@@ -3,7 +3,7 @@
 Each version imports the same made-up log, in which every visit is an attack of its own with a password and a URL, and
 exports its own state. The log has reserved addresses, and is only ever text.
 
-    python benchmarks/exporting.py --released PATH/TO/bin/honeywing
+    python benchmarks/exporting.py --released CHECKOUT
 """
 
 import argparse
@@ -60,11 +60,11 @@ def measure(command, log, folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--signatures", type=int, default=100_000)
-    parser.add_argument("--released", type=Path, help="the `honeywing` command of a released version")
+    parser.add_argument("--released", type=Path, metavar="CHECKOUT", help="the source of a released version")
     options = parser.parse_args()
-    commands = {"now": [sys.executable, "-m", "honeywing"]} | (
-        {"released": [options.released]} if options.released else {}
-    )
+    commands = {"now": [sys.executable, "-m", "honeywing"]}
+    if options.released:
+        commands["released"] = ["env", f"PYTHONPATH={options.released.resolve() / 'src'}", *commands["now"]]
     with tempfile.TemporaryDirectory() as scratch:
         write_log(log := Path(scratch, "cowrie.json"), options.signatures)
         costs = {name: measure(command, log, Path(scratch, name)) for name, command in commands.items()}
