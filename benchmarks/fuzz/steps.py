@@ -16,6 +16,7 @@ SEEDS = [
     b"\1COMMAND_LONG MAV_CMD_DO_SET_MODE 1 6 0 0 0 0 0 mode=RTL",
     b"\1PARAM_SET FENCE_ENABLE 0",
     b"\1SERIAL_CONTROL 10 commander disarm -f",
+    b"\1SERIAL_CONTROL 10 ls; PARAM_SET a < b; AT*REF=1,290717952",
     b"\1flight: set RC3_MIN",
     b"\2go 10 20 30 40",
     b'\3AT*CONFIG=1,"network:ssid_single_player","mine"',

@@ -200,6 +200,11 @@ def test_what_only_masking_brings_out_reads_back(text):
     assert_reads_back(text)
 
 
+@pytest.mark.parametrize("line", ["PARAM_SET c < /", "ls; COMMAND_LONG > a", "SERIAL_CONTROL 1 reboot", "HEARTBEAT"])
+def test_a_message_typed_at_the_vehicles_shell_reads_back(line):
+    assert_reads_back(f"SERIAL_CONTROL 10 {line}")
+
+
 @pytest.mark.slow
 def test_the_steps_of_real_lines_read_back():
     events = map(json.loads, shared("data/logs/cowrie-from-text.json").read_text().splitlines())

@@ -184,8 +184,10 @@ def _flight_steps(text: str, is_message: bool = False) -> tuple[str, ...]:
         return ()
     if not (step := flight.flight_step(text)):
         return ()
-    typed = _SHELL_LINE.match(text)
-    return distinct_steps((step, *(each.step for each in mask_line(typed[1] if typed else ""))))
+    line = _SHELL_LINE.match(text)
+    typed = [each.step for each in mask_line(line[1] if line else "")]
+    # A line for the vehicle's shell may itself look like a message, and would be read as one when it is sent back.
+    return distinct_steps((step, *(read for each in typed for read in _flight_steps(each) or (each,))))
 
 
 def _first_form_of_message(text: str) -> tuple[str, ...]:
