@@ -82,7 +82,7 @@ def test_the_plain_forms_take_one_statement(connection):
     sent = []
     sa.event.listen(connection, "before_cursor_execute", lambda *details: sent.append(details[-1]))
     rows = [make_row(random.Random(0), number) for number in range(20)]
-    plain = statements(connection.dialect.name)[: 2 if connection.dialect.name == "sqlite" else 4]
+    plain = statements(connection.dialect.name)[:4]
     for statement, keys in plain:
         bulk.execute_for_each(connection, statement, [{key: row[name] for key, name in keys.items()} for row in rows])
     assert sent == [False] * len(plain)  # none is an `executemany`

@@ -18,10 +18,12 @@ _SOLD_CONFIRMED = (
     .join_from(ledger, claims, overlaps(claims, ledger))
     .where(ledger.c.round == _ROUND, ledger.c.size > 0, claims.c.witness.is_not(None))
 )
+_OTHER = witnesses.alias("other")
+_IS_SHARED = sa.exists().where(_OTHER.c.step == witnesses.c.step, _OTHER.c.drone != witnesses.c.drone)
 _WITNESSES = (
     sa.select(witnesses.c.step, witnesses.c.counted, witnesses.c.drone, OWNER)  # an imported log has no owner
     .outerjoin(drones, drones.c.id == witnesses.c.drone)
-    .where(witnesses.c.round == _ROUND)
+    .where(witnesses.c.round == _ROUND, (witnesses.c.counted == 0) | _IS_SHARED)  # a lone new step confirms nothing
     .order_by(witnesses.c.drone)  # so that every database names the same witness
 )
 _UNCONFIRMED: sa.Executable = (

@@ -18,6 +18,7 @@ import sqlalchemy as sa
 from sqlalchemy.sql.compiler import SQLCompiler
 
 Row = Mapping[str, Any]
+_Targets = tuple[Callable[[Row], object], ...]  # each names a row of the table, which one statement changes only once
 
 _SQLITE_ROWS_AT_ONCE = 50  # each count of rows is a statement of its own to SQLite's cache
 _CACHED_STATEMENTS = 256
@@ -28,6 +29,8 @@ _VALUE = r"%\(\w+\)s(?:::[\w ]+?)?"
 _EQUALITY = rf'[\w."]+ = {_VALUE}'
 _INSERT = re.compile(rf"(INSERT INTO \S+ \([^()]+\)) VALUES \(({_VALUE}(?:, {_VALUE})*)\)( ON CONFLICT .+)?", re.DOTALL)
 _UPDATE = re.compile(rf"(UPDATE \S+ SET (?:(?! FROM ).)+) WHERE ({_EQUALITY}(?: AND {_EQUALITY})*)")
+# And for SQLite.
+_SQLITE_UPDATE = re.compile(r'(UPDATE \S+ SET (?:(?! FROM ).)+) WHERE ([\w."]+ = \?(?: AND [\w."]+ = \?)*)')
 
 
 class _Plan(Protocol):
@@ -43,8 +46,8 @@ def execute_for_each(connection: sa.Connection, statement: sa.Executable, rows: 
 
 
 @dataclass(frozen=True, slots=True)
-class _SqliteInsert:
-    """INSERT ... VALUES (...), (...), ..."""
+class _FromValues:
+    """A SQLite statement that reads its rows from one VALUES (...), (...), ..."""
 
     head: str
     group: str
@@ -52,8 +55,11 @@ class _SqliteInsert:
     values_of: Callable[[Row], tuple[Any, ...]]
     as_json: tuple[str, ...]
     constants: tuple[Any, ...]  # of the tail
+    targets: _Targets = ()
 
     def run(self, connection: sa.Connection, rows: Sequence[Row]) -> bool:
+        if _repeats(self.targets, rows):
+            return False
         rows = _with_json_text(rows, self.as_json)
         for start in range(0, len(rows), _SQLITE_ROWS_AT_ONCE):
             some = rows[start : start + _SQLITE_ROWS_AT_ONCE]
@@ -70,14 +76,18 @@ class _FromRecords:
     text: str
     as_json: tuple[str, ...]
     constants: dict[str, Any]
-    targets: tuple[Callable[[Row], object], ...]  # each names a row of the table, which one statement changes only once
+    targets: _Targets
 
     def run(self, connection: sa.Connection, rows: Sequence[Row]) -> bool:
-        if any(len(set(map(target, rows))) < len(rows) for target in self.targets):
+        if _repeats(self.targets, rows):
             return False
         records = msgspec.json.encode(_with_json_text(rows, self.as_json)).decode()
         connection.exec_driver_sql(self.text, self.constants | {"all_records": records})
         return True
+
+
+def _repeats(targets: _Targets, rows: Sequence[Row]) -> bool:
+    return any(len(set(map(target, rows))) < len(rows) for target in targets)
 
 
 def _with_json_text(rows: Sequence[Row], keys: tuple[str, ...]) -> Sequence[Row]:
@@ -107,12 +117,22 @@ def _plan_for_sqlite(
     compiled: SQLCompiler, keys: tuple[str, ...], as_json: tuple[str, ...], constants: dict[str, Any]
 ) -> _Plan | None:
     order, group = compiled.positiontup or [], f"({', '.join('?' * len(keys))})"
+    values = tuple(constants[name] for name in order if name in constants)
+    if len(keys) < 2:
+        return None
+    if update := _SQLITE_UPDATE.fullmatch(compiled.string):
+        spelt = (f"r.column{keys.index(name) + 1}" if name in keys else "?" for name in order)  # SQLite's own names
+        changes, condition = (re.sub(r"\?", lambda _: next(spelt), part) for part in update.groups())
+        target = [name for name in order[update[1].count("?") :] if name in keys]
+        head, tail = "WITH r AS (VALUES ", f") {changes} FROM r WHERE {condition}"
+        if not target:
+            return None
+        return _FromValues(head, group, tail, itemgetter(*keys), as_json, values, (itemgetter(*target),))
     head, found, tail = compiled.string.partition(f" VALUES {group}")
     own, later = order[: len(keys)], order[len(keys) :]
-    if not found or len(keys) < 2 or set(own) != set(keys) or not set(later) <= constants.keys():
+    if not found or set(own) != set(keys) or not set(later) <= constants.keys():
         return None
-    values = tuple(constants[name] for name in later)
-    return _SqliteInsert(f"{head} VALUES ", group, tail, itemgetter(*own), as_json, values)
+    return _FromValues(f"{head} VALUES ", group, tail, itemgetter(*own), as_json, values)
 
 
 def _plan_for_postgresql(

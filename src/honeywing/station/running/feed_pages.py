@@ -12,6 +12,7 @@ from honeywing.station.intel import signature_store
 from honeywing.station.running.workers import Workers
 
 MAX_PAGES = 16  # kept in memory
+LEVEL = 6  # of compression: the highest takes several times as long, while every drone waits
 
 
 class FeedPages:
@@ -31,4 +32,4 @@ class FeedPages:
         return page
 
     def _make(self, after: int, form: int) -> bytes:
-        return gzip.compress(msgspec.json.encode(signature_store.feed(self._store, after, form)))
+        return gzip.compress(msgspec.json.encode(signature_store.feed(self._store, after, form)), LEVEL)
