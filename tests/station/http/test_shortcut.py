@@ -1,7 +1,9 @@
 """The short way for drones' requests, against the framework's own."""
 
 import asyncio
+import gc
 import secrets
+import tracemalloc
 
 import httpx
 import msgspec
@@ -73,3 +75,40 @@ def test_it_answers_the_plain_cases_itself_and_all_as_the_routes_do(station):
         return statuses
 
     assert asyncio.run(compare()) == [200, 204, 400, 200, 200, 200, 409, 403, 403, 403, 401, 400, 200, 400, 200]
+
+
+@pytest.mark.parametrize(("start", "status"), [(b"[", 400), (b'{"id": "0123456789ab", "round": 1, "item": null}', 200)])
+def test_no_body_outlives_its_request(station, start, status):
+    """The server keeps each connection's last scope, and garbage is collected only once in a while."""
+    secret, scopes = secrets.token_urlsafe(32), []
+    roster.enrol(station.store, Enrolment(roster.invite(station.store, "scout", station.now).code, secret), 0)
+    service = RunningStation(station.store, lambda: station.now)
+    shortcut = Shortcut(service, create_app(service))
+
+    async def server(scope, receive, send):
+        scopes.append(scope)
+        await shortcut(scope, receive, send)
+
+    async def pieces(count):
+        yield start
+        for _ in range(count):
+            yield b" " * 100_000
+
+    async def kept_after(count):
+        async with httpx.AsyncClient(transport=httpx.ASGITransport(server), base_url="http://station") as client:
+            headers = {"Authorization": f"Bearer {secret}"}
+            assert (await client.post("/v1/uploads", content=pieces(count), headers=headers)).status_code == status
+        await asyncio.sleep(0.05)
+        return tracemalloc.get_traced_memory()[0]
+
+    async def growth():
+        await kept_after(1)
+        tracemalloc.start()
+        return await kept_after(15)
+
+    gc.disable()
+    try:
+        assert asyncio.run(growth()) < 300_000
+    finally:
+        tracemalloc.stop()
+        gc.enable()

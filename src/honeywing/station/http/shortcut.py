@@ -33,6 +33,7 @@ _decode_upload = msgspec.json.Decoder(Upload).decode
 
 _Message = dict[str, Any]
 _Receive = Callable[[], Awaitable[_Message]]
+_Send = Callable[[_Message], Awaitable[None]]
 
 
 class _Reply(NamedTuple):
@@ -75,10 +76,10 @@ class Shortcut:
             ("POST", "/v1/uploads"): self._upload,
         }
 
-    async def __call__(self, scope: _Message, receive: _Receive, send: Callable[[_Message], Awaitable[None]]) -> None:
+    async def __call__(self, scope: _Message, receive: _Receive, send: _Send) -> None:
         route = self._routes.get((scope.get("method"), scope.get("path")))
         if route is None:
-            return await self._app(scope, receive, send)  # type: ignore[no-any-return]
+            return await self._pass_on(scope, receive, send)
         request = _Request(scope, receive)
         try:
             member = self._drone(request)
@@ -86,9 +87,17 @@ class Shortcut:
         except Exception as error:
             reply = _refusal(error)
         if not reply:
-            return await self._app(scope, request.receive, send)  # type: ignore[no-any-return]
+            return await self._pass_on(scope, request.receive, send)
         await send({"type": "http.response.start", "status": reply.status, "headers": reply.headers})
         return await send({"type": "http.response.body", "body": reply.body})
+
+    async def _pass_on(self, scope: _Message, receive: _Receive, send: _Send) -> None:
+        try:
+            await self._app(scope, receive, send)
+        finally:
+            # The framework keeps the body there, and the server keeps the scope for as long as the connection lasts.
+            if scope["type"] == "http":
+                scope.pop("state", None)
 
     def _drone(self, request: _Request) -> Member | None:
         scheme, _, credential = request.headers.get(b"authorization", b"").decode("latin-1").partition(" ")
