@@ -1,7 +1,6 @@
 """Serving a station over HTTPS until it is told to stop."""
 
 import contextlib
-import gc
 import importlib
 import logging
 import resource
@@ -9,6 +8,7 @@ import signal
 import socket
 import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import uvicorn
@@ -24,8 +24,10 @@ from honeywing.station.db.settings import Settings
 from honeywing.station.db.state import CERTIFICATE, KEY, lock_folder, open_station
 from honeywing.station.fleet import certificate
 from honeywing.station.http.shortcut import Shortcut
+from honeywing.station.http.whole_replies import WholeReplies
 from honeywing.station.running import RunningStation
 from honeywing.station.running.alerting import Alerting
+from honeywing.station.running.garbage import collect_between_deadlines
 from honeywing.wire.address import Address
 
 MAX_CONNECTIONS = 12_000
@@ -56,10 +58,10 @@ def serve(
             service = RunningStation(store, SteadyClock())
             console = settings.address or Address(socket.gethostname(), bound.port)
             Alerting(service, alert_to, f"https://{console}").add_jobs()
+            service.add_job(partial(collect_between_deadlines, service))
         write_atomically(state / CERTIFICATE, identity.public.encode(), 0o644)
         write_atomically(state / KEY, identity.private.encode())
         server = _make_server(service, state, settings)
-        gc.freeze()  # a full collection over all that is loaded would stall a round for a tenth of a second
         fields = {"address": f"https://{bound}", "policy": settings.policy, "fingerprint": identity.fingerprint}
         with contextlib.suppress(KeyboardInterrupt):
             log.info("station listening", extra={"fields": fields})
@@ -70,6 +72,7 @@ def serve(
 def _make_server(service: RunningStation, state: Path, settings: Settings) -> uvicorn.Server:
     config = uvicorn.Config(
         Shortcut(service, create_app(service)),
+        http=WholeReplies,
         ssl_certfile=state / CERTIFICATE,
         ssl_keyfile=state / KEY,
         timeout_keep_alive=int(min(3 * settings.period, 120)) + 5,  # a handshake costs more than a round's messages
@@ -110,8 +113,6 @@ def _prepare_process() -> None:
         signal.signal(number, signal.default_int_handler)
     # A transaction gives up the interpreter at each statement. At the default of 5 ms it would crawl under load.
     sys.setswitchinterval(0.001)
-    # Requests make next to no cycles, and at the default of 700 each batch of uploads would be walked many times over.
-    gc.set_threshold(20_000)
     importlib.import_module("scipy.optimize")  # or the first menu that needs ironing would load it inside its round
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = MAX_CONNECTIONS + 100

@@ -10,6 +10,7 @@ from honeywing.station.running.members import Members
 from honeywing.station.running.workers import Workers
 
 REFRESH = 0.5  # seconds until a station sees what another, or a command, has changed
+LONGEST_WAIT = 6.0  # seconds for a round's deadline, however long the rounds
 
 
 class RoundClock:
@@ -33,6 +34,10 @@ class RoundClock:
                     self._health.require_rounds()
                     await self._refresh()
         return self.round
+
+    async def pass_deadline(self) -> None:
+        """Wait for the next deadline, after which slow work holds up no upload."""
+        await asyncio.sleep(min(LONGEST_WAIT, (self.round.due_at - self._clock()) % self.fleet.settings.period))
 
     async def run(self) -> None:
         try:

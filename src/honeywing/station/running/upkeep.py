@@ -21,7 +21,6 @@ from honeywing.wire.messages import Health
 
 SHARE_OF_TIME = 0.05  # at most, goes to upkeep
 LONGEST_REST = 10.0  # seconds, however long the last pass took: well within the silence after which a drone alerts
-LONGEST_WAIT = 6.0  # seconds for a round's deadline, however long the rounds
 
 Contacts = dict[int, tuple[float, Health]]  # by drone: when it was heard, and what it said of itself
 
@@ -54,8 +53,7 @@ class Upkeep:
             else:
                 fault.clear()
             await asyncio.sleep(min(LONGEST_REST, (time.monotonic() - began) / SHARE_OF_TIME))
-            until_deadline = (self._rounds.round.due_at - self._clock()) % self._rounds.fleet.settings.period
-            await asyncio.sleep(min(LONGEST_WAIT, until_deadline))
+            await self._rounds.pass_deadline()
 
     async def finish(self) -> None:
         """Write the contacts that the last pass has not."""
