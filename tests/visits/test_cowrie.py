@@ -1,6 +1,8 @@
 """Visits as Cowrie events, and back."""
 
 import json
+import random
+from datetime import UTC, datetime
 
 from hypothesis import given
 from hypothesis import strategies as st
@@ -107,3 +109,10 @@ def test_a_growing_visit_gives_each_event_once():
 
 def test_a_wild_clock_still_gives_a_date():
     assert (timestamp(-5), timestamp(1e300)) == ("1970-01-01T00:00:00.000000Z", "9999-12-31T23:59:59.000000Z")
+
+
+def test_a_time_is_written_as_datetime_writes_it():
+    rng = random.Random(0)
+    edges = [86400 * 20_000 - 2**-power for power in range(15, 24)] + [0.0000005, 1.0000015, 59.9999995]
+    for at in edges + [rng.uniform(0, limit) for limit in (1e3, 2e9, 2e11) for _ in range(1000)]:
+        assert timestamp(at) == datetime.fromtimestamp(at, UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")

@@ -20,6 +20,7 @@ from honeywing.visits.sightings import Sighting
 EDITION = 1
 
 _NOT_IN_A_NAME = re.compile(r"[^\w-]")
+_VARIANT = dict(zip("0123456789abcdef", "89ab" * 4, strict=True))  # sets the two highest bits of a digit to 10
 
 _encode = msgspec.json.Encoder().encode
 
@@ -57,8 +58,7 @@ class Attack(NamedTuple):
 def stable_uuid(name: str) -> str:
     """The same for a name on every station, in the form of version 4 (RFC 9562), which all three formats ask for."""
     digits = hashlib.sha256(f"honeywing {name}".encode()).hexdigest()
-    variant = "89ab"[int(digits[16], 16) & 3]
-    return f"{digits[:8]}-{digits[8:12]}-4{digits[13:16]}-{variant}{digits[17:20]}-{digits[20:32]}"
+    return f"{digits[:8]}-{digits[8:12]}-4{digits[13:16]}-{_VARIANT[digits[16]]}{digits[17:20]}-{digits[20:32]}"
 
 
 def how_often(sighting: Sighting) -> str:

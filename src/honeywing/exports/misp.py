@@ -9,7 +9,7 @@ from honeywing.detection.scale import Severity
 from honeywing.exports import sigma, stix
 from honeywing.exports.attacks import EDITION, Attack, as_json, how_often, stable_uuid
 from honeywing.exports.selection import Selection, total_of
-from honeywing.visits.cowrie import moment, timestamp
+from honeywing.visits.cowrie import date_of, timestamp
 from honeywing.visits.sightings import EXFILTRATION, Sighting
 
 MAX_VALUE_BYTES = 65_535  # MISP's column for a value
@@ -86,7 +86,7 @@ def _attack_event(attack: Attack) -> Event:
 def _indicator_event(sightings: Sequence[Sighting], part: int, stamp: str, is_whole: bool) -> Event:
     """Under a filter it holds only some of the day's indicators, so it is another event than the one with all."""
     first = sightings[0].first_seen
-    info = f"Honeywing indicators first seen on {moment(first).date()}" + (f", part {part}" if part > 1 else "")
+    info = f"Honeywing indicators first seen on {date_of(first)}" + (f", part {part}" if part > 1 else "")
     uuid = stable_uuid(info if is_whole else f"{info} {' '.join(each.key.hex() for each in sightings)}")
     attributes = []
     for each in sightings:
@@ -103,7 +103,7 @@ def _event(
     return {
         "uuid": uuid,
         "info": info,
-        "date": moment(first).date().isoformat(),
+        "date": date_of(first),
         "threat_level_id": threat,
         "analysis": _COMPLETED,
         "published": True,

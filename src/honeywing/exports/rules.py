@@ -28,6 +28,7 @@ MAX_PIECES = 3  # of a shape: each wildcard between them multiplies the cost of 
 TELLING_CHARS = 16  # of words, for a line to be unlikely in harmless use
 SEARCHABLE_CHARS = 5  # a shorter word is found inside too many others
 CACHED_STEPS = 1024
+CACHED_WORDS = 4096  # as each format spells them: rules share most of their words
 
 # Where a step's text may differ from what was typed: `~` also stands for /root, and `./` for any folder.
 _GAP = re.compile(rf"(?:\./)?(?:{PLACEHOLDER.pattern})|[ ~]")

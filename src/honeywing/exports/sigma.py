@@ -5,12 +5,13 @@ The YAML is written here, in one fixed layout with every text quoted, since a YA
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 from honeywing.detection.techniques import Technique
 from honeywing.exports.attacks import Attack
-from honeywing.exports.rules import Shape, Words
+from honeywing.exports.rules import CACHED_WORDS, Shape, Words
 from honeywing.exports.selection import Selection
-from honeywing.visits.cowrie import moment
+from honeywing.visits.cowrie import date_of
 
 _SPECIAL = re.compile(r"[\\*?]")
 _ESCAPED = re.compile(r"[^ !#-\[\]-~]")
@@ -35,7 +36,7 @@ def rule_of(attack: Attack, title: str, techniques: Sequence[Technique]) -> str:
         "status: experimental\n"
         f"description: {_paragraphs(attack.description(techniques))}\n"
         "author: Honeywing\n"
-        f"date: {moment(attack.created).date()}\n"
+        f"date: {date_of(attack.created)}\n"
         f"{tags}"
         "logsource:\n  product: cowrie\n"
         f"detection:\n  command:\n    eventid: cowrie.command.input\n{lines}"
@@ -50,8 +51,13 @@ def _selection(pattern: Words | Shape) -> str:
         # Sigma prefers a modifier to a wildcard at either end.
         modifier = _MODIFIERS[not pattern.pieces[0], not pattern.pieces[-1]]
         return f"input{modifier}: {_quoted('*'.join(_literal(piece) for piece in pattern.pieces if piece))}"
-    words = [_quoted(_literal(word)) for word in pattern.words]
+    words = list(map(_word, pattern.words))
     return f"input|contains|all: [{', '.join(words)}]" if len(words) > 1 else f"input|contains: {words[0]}"
+
+
+@lru_cache(CACHED_WORDS)
+def _word(word: str) -> str:
+    return _quoted(_literal(word))
 
 
 def _literal(text: str) -> str:

@@ -8,15 +8,14 @@ from typing import Any
 
 from honeywing.common.text import printable
 from honeywing.exports.attacks import EDITION, Attack, as_json, how_often, stable_uuid
-from honeywing.exports.rules import Rule, Shape, Words
+from honeywing.exports.rules import CACHED_WORDS, Rule, Shape, Words
 from honeywing.exports.selection import Selection
-from honeywing.visits.cowrie import LATEST_TIME, moment
+from honeywing.visits.cowrie import LATEST_TIME, spell_minute
 from honeywing.visits.sightings import EXFILTRATION, Sighting
 
 MEDIA_TYPE = "application/stix+json;version=2.1"
 MAX_COUNT = 999_999_999  # of a sighting
 MAX_NAME_CHARS = 120
-CACHED_MINUTES = 256
 
 # An object's `created` may never change, and yet the first sight of a password moves when an older log is imported.
 # So what has the same id everywhere, and no date of its own, was created at this time.
@@ -147,23 +146,26 @@ def _sighting(sighting: Sighting, indicator: str, is_whole: bool) -> Object:
 
 
 def milliseconds(at: float) -> str:
-    """As `2026-12-21T10:22:08.508Z`. An export writes several for each object, so the date is worked out seldom."""
+    """As `2026-12-21T10:22:08.508Z`."""
     whole = round((at if 0 <= at <= LATEST_TIME else min(max(0.0, at), LATEST_TIME)) * 1e6) // 1000
-    return f"{_minute(whole // 60_000)}{_SECONDS[whole // 1000 % 60]}{_THOUSANDTHS[whole % 1000]}"
-
-
-@lru_cache(CACHED_MINUTES)
-def _minute(minute: int) -> str:
-    return moment(60 * minute).strftime("%Y-%m-%dT%H:%M:")
+    return f"{spell_minute(whole // 60_000)}{_SECONDS[whole // 1000 % 60]}{_THOUSANDTHS[whole % 1000]}"
 
 
 def _observation(pattern: Words | Shape) -> str:
     """MATCHES, because LIKE has no way to escape a visitor's `%` and `_`."""
     if isinstance(pattern, Shape):
-        expressions = ["^" + ".*".join(map(_literal, pattern.pieces)) + ("$" if pattern.pieces[-1] else "")]
-    else:
-        expressions = [_literal(word) for word in pattern.words]
-    return "[" + " AND ".join([f"process:command_line MATCHES {_quoted(each)}" for each in expressions]) + "]"
+        end = "$" if pattern.pieces[-1] else ""
+        return f"[{_matches('^' + '.*'.join(map(_literal, pattern.pieces)) + end)}]"
+    return f"[{' AND '.join(map(_holds, pattern.words))}]"
+
+
+@lru_cache(CACHED_WORDS)
+def _holds(word: str) -> str:
+    return _matches(_literal(word))
+
+
+def _matches(expression: str) -> str:
+    return f"process:command_line MATCHES {_quoted(expression)}"
 
 
 def _literal(text: str) -> str:

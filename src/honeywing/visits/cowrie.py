@@ -8,6 +8,7 @@ import heapq
 import json
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
+from functools import lru_cache
 
 from msgspec import Struct
 
@@ -15,6 +16,7 @@ from honeywing.common.text import printable
 from honeywing.visits.record import Command, Credential, File, Visit
 
 LATEST_TIME = 253402300799.0  # the end of the year 9999, past which there is no ISO time
+CACHED_MINUTES = 256
 
 Event = dict[str, str | int | float]
 
@@ -84,7 +86,21 @@ def moment(at: float) -> datetime:
 
 def timestamp(at: float) -> str:
     """A time as Cowrie writes it: `2026-12-21T10:22:08.508730Z`."""
-    return moment(at).isoformat(timespec="microseconds").removesuffix("+00:00") + "Z"
+    at = at if 0 <= at <= LATEST_TIME else min(max(0.0, at), LATEST_TIME)
+    minute, rest = divmod(int(at) * 1_000_000 + round(at % 1 * 1e6), 60_000_000)
+    digits = str(100_000_000 + rest)  # the quickest way to leading zeros
+    return f"{spell_minute(minute)}{digits[1:3]}.{digits[3:]}Z"
+
+
+def date_of(at: float) -> str:
+    """As `2026-12-21`."""
+    return timestamp(at)[:10]
+
+
+@lru_cache(CACHED_MINUTES)  # an export writes several times for each object, and they lie close together
+def spell_minute(minute: int) -> str:
+    """A minute since the epoch, as `2026-12-21T10:22:`."""
+    return moment(60 * minute).isoformat()[:17]
 
 
 def _event(visit: Visit, name: str, at: float, message: str, fields: Event, **unless_empty: str | int) -> Event:
