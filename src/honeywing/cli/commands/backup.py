@@ -61,7 +61,8 @@ def report(header: backup_format.Header, counts: Counter[str], deed: str, as_jso
     if as_json:
         echo_json({"kind": header.kind, "made_at": header.made_at, **held})
     else:
-        listed = ", ".join(f"{count} {name[:-1] if count == 1 else name}" for name, count in held.items())
+        words = {name.replace("uploads", "uploaded files"): count for name, count in held.items()}
+        listed = ", ".join(f"{count} {name[:-1] if count == 1 else name}" for name, count in words.items())
         click.echo(printable(f"{deed}: {listed}."), err=err)
 
 
