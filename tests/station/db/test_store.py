@@ -2,6 +2,7 @@
 
 import secrets
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 import sqlalchemy as sa
@@ -77,3 +78,12 @@ def test_a_station_that_falls_silent_in_a_transaction_does_not_hold_up_the_other
             rounds.current_round(other, 1_800_000_000.0)
         assert rounds.current_round(silent, 1_800_000_000.0)[1].number == before + 1
         assert read_fleet(export).round == before  # a slow reader holds no lock, and is left alone
+
+
+@pytest.mark.parametrize("database", [None])
+def test_a_checkpoint_copies_sqlites_log_into_its_file(station):
+    file = Path(station.store.name)
+    station.send(station.enrol("scout"), station.visit("cat /only/in/the/log"))
+    assert b"/only/in/the/log" not in file.read_bytes()
+    station.store.checkpoint()
+    assert b"/only/in/the/log" in file.read_bytes()

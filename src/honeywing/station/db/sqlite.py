@@ -12,6 +12,7 @@ import sqlalchemy as sa
 
 PREFIX = "sqlite:///"  # the rest of such a URL is a path, whatever it holds
 CACHE_KIB = 8192  # of each connection: room for the pages that one batch of uploads changes
+LOG_PAGES = 16_000  # 63 MiB: the log holds a round's uploads, so that it is copied back after the deadline
 
 
 class Sqlite:
@@ -24,7 +25,12 @@ class Sqlite:
         if not path.exists():  # made here so that only its owner reads it; the log and index files take the same mode
             os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
         self.engine = sa.create_engine(
-            "sqlite://", creator=self._connect, poolclass=sa.QueuePool, pool_size=8, hide_parameters=True
+            "sqlite://",
+            creator=self._connect,
+            poolclass=sa.QueuePool,
+            pool_size=8,
+            pool_use_lifo=True,  # a connection's cache is void once another has written
+            hide_parameters=True,
         )
 
     def begin_read(self, connection: sa.Connection) -> None:
@@ -69,6 +75,7 @@ class Sqlite:
         connection = self._open("mode=rw")
         connection.execute("PRAGMA journal_mode=WAL")
         connection.execute("PRAGMA synchronous=FULL")  # a receipt must outlive a power cut
+        connection.execute(f"PRAGMA wal_autocheckpoint={LOG_PAGES}")
         connection.execute(f"PRAGMA cache_size=-{CACHE_KIB}")
         return connection
 

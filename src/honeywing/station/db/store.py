@@ -164,6 +164,12 @@ class Store:
                 connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
             yield connection
 
+    def checkpoint(self) -> None:
+        """Copy SQLite's log into its file, as far as that waits for nobody. PostgreSQL does so by itself."""
+        if self.is_sqlite:
+            with self.engine.connect() as connection:
+                connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)")
+
     def update_statistics(self, connection: sa.Connection) -> None:
         """After a migration or a restore. Until PostgreSQL did so by itself, each upload would scan whole tables."""
         if not self.is_sqlite:

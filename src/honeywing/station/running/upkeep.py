@@ -79,6 +79,7 @@ class Upkeep:
         outline = [(entry.source, entry.expires // (settings.block_for / 4)) for entry in blocked]
         self.blocked, self.blocked_count = msgspec.json.encode(blocked), len(blocked)
         self.blocked_tag = hashlib.sha256(repr(outline).encode()).hexdigest()[:8] if blocked else ""
+        self._store.checkpoint()
 
     def _record(self, heard: Contacts) -> None:
         if heard:
