@@ -14,7 +14,7 @@ from honeywing.station.db.state import open_station
 from honeywing.station.fleet import roster
 from honeywing.station.ingest import intake
 from honeywing.station.ingest.intake import Arrival, receive_together
-from honeywing.station.running import RunningStation
+from honeywing.station.running import RunningStation, upload_queue
 from honeywing.wire.messages import Part, Receipt, Sighting
 from tests.station.conftest import Station
 
@@ -126,3 +126,23 @@ def test_uploads_that_arrive_together_share_a_commit_and_are_answered_after_it(s
 
     asyncio.run(all_at_once())
     assert events == ["commit"] + [20] * 20
+
+
+@pytest.mark.parametrize(("longest", "commits"), [(60, {1}), (0, set(range(2, 21)))])
+def test_a_stream_of_uploads_is_written_at_its_end_unless_it_lasts_too_long(station, monkeypatch, longest, commits):
+    monkeypatch.setattr(upload_queue, "LULL", 0)  # one turn of the event loop
+    monkeypatch.setattr(upload_queue, "LONGEST_GATHER", longest)
+    drones = [station.enrol(f"drone{n}") for n in range(20)]
+    service, committed = RunningStation(station.store, lambda: station.now), []
+    sa.event.listen(station.store.engine, "commit", committed.append)
+
+    async def one_in_each_turn():
+        async with asyncio.TaskGroup() as group:
+            for drone, line in zip(drones, LINES, strict=False):
+                group.create_task(service.receive(drone, station.upload(station.visit(line)), 500))
+                await asyncio.sleep(0)
+        service.uploads.close()
+
+    asyncio.run(one_in_each_turn())
+    assert len(committed) in commits
+    assert len(station.visits()) == 20

@@ -16,7 +16,6 @@ from honeywing.station.running.station import RunningStation
 FOLLOW_PAUSE = 0.2
 LONGEST_FOLLOW = 1.0  # of one pass through a backlog
 CHECK_PAUSE = 1.0
-LABEL_PAUSE = 5.0
 TIDY_PAUSE = 300.0
 CHECK_SHARE = 0.02  # of the time, at most, goes to checking conditions
 
@@ -41,7 +40,7 @@ class Alerting:
         repeat("following visits", self._follow, FOLLOW_PAUSE)
         repeat("checking the fleet", self._check, CHECK_PAUSE)
         repeat("renewing sinks", self._renew_sinks, outbox.RENEW_EVERY)
-        repeat("naming signatures", lambda: signature_labels.label_some(self._store), LABEL_PAUSE)
+        self._service.after_each_deadline("naming signatures", lambda: signature_labels.label_some(self._store))
         repeat("tidying alerts", self._tidy, TIDY_PAUSE)
         for sender in self._senders:
             repeat("sending alerts", sender.wait_and_send, FOLLOW_PAUSE / 4)

@@ -73,7 +73,11 @@ class RunningStation:
 
     def repeat(self, name: str, work: Callable[[], object], pause: float) -> None:
         """Call blocking `work` over and over in a thread of its own, `pause` seconds apart. A failure is logged."""
-        self.add_job(partial(_repeat, name, work, pause))
+        self.add_job(partial(_repeat, name, work, partial(asyncio.sleep, pause)))
+
+    def after_each_deadline(self, name: str, work: Callable[[], object]) -> None:
+        """As `repeat`, for work that can wait until the round's uploads are in."""
+        self.add_job(partial(_repeat, name, work, self.rounds.pass_deadline))
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -123,7 +127,7 @@ class RunningStation:
         )
 
 
-async def _repeat(name: str, work: Callable[[], object], pause: float) -> None:
+async def _repeat(name: str, work: Callable[[], object], rest: Job) -> None:
     fault = LastingFault(log, f"{name} failed", f"{name} works again")
     with contextlib.closing(Workers(name)) as worker:
         while True:
@@ -133,4 +137,4 @@ async def _repeat(name: str, work: Callable[[], object], pause: float) -> None:
                 fault.note(cause_of(error))
             else:
                 fault.clear()
-            await asyncio.sleep(pause)
+            await rest()

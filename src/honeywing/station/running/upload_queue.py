@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections import deque
 from collections.abc import Callable
 from functools import partial
@@ -22,9 +23,10 @@ from honeywing.wire.messages import MAX_UPLOAD_BYTES, Receipt, Upload
 
 MAX_QUEUED = 5000  # uploads waiting for the store
 MAX_QUEUED_BYTES = 64 << 20
-BATCH_UPLOADS = 200  # in one transaction
+BATCH_UPLOADS = 500  # in one transaction
 BATCH_BYTES = 512 << 10  # of uploads in one transaction, and then one upload more
-GATHER = 0.02  # seconds that a short queue may grow after a transaction, whose own cost is that of several uploads
+LULL = 0.005  # seconds without a new upload, after which those that wait are written
+LONGEST_GATHER = 0.6  # seconds that they wait for a lull
 LARGE_UPLOAD = 4096  # bytes: one this large is cut into steps in a queue apart, where it holds up no small one
 
 log = logging.getLogger(__name__)
@@ -86,9 +88,10 @@ class UploadQueue:
         self._writer.close()
 
     async def _write_all(self) -> None:
-        """While one transaction is written, the uploads for the next gather."""
         try:
             while self._waiting:
+                if len(self._waiting) < BATCH_UPLOADS:
+                    await self._gather()
                 batch = self._next_batch()
                 arrivals = [each.arrival for each in batch]
                 outcomes = await self._writer.run(partial(receive_together, self._store, arrivals))
@@ -96,10 +99,15 @@ class UploadQueue:
                 for each, outcome in zip(batch, outcomes, strict=True):
                     if not each.outcome.cancelled():
                         each.outcome.set_result(outcome)
-                if 0 < len(self._waiting) < BATCH_UPLOADS / 2:
-                    await asyncio.sleep(GATHER)
         finally:
             self._writing = None
+
+    async def _gather(self) -> None:
+        """Let a rush come in first. Writing meanwhile would slow both, since the two threads share one interpreter."""
+        end, count = time.monotonic() + LONGEST_GATHER, 0
+        while count < len(self._waiting) and time.monotonic() < end:
+            count = len(self._waiting)
+            await asyncio.sleep(LULL)
 
     def _note_faults(self, outcomes: list[Outcome]) -> None:
         if faults := [each for each in outcomes if not isinstance(each, Receipt | Refused)]:
