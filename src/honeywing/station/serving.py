@@ -23,6 +23,7 @@ from honeywing.station.clock import SteadyClock
 from honeywing.station.db.settings import Settings
 from honeywing.station.db.state import CERTIFICATE, KEY, lock_folder, open_station
 from honeywing.station.fleet import certificate
+from honeywing.station.http.accepting import PacedServer
 from honeywing.station.http.shortcut import Shortcut
 from honeywing.station.http.whole_replies import WholeReplies
 from honeywing.station.running import RunningStation
@@ -61,16 +62,16 @@ def serve(
             service.add_job(partial(collect_between_deadlines, service))
         write_atomically(state / CERTIFICATE, identity.public.encode(), 0o644)
         write_atomically(state / KEY, identity.private.encode())
-        server = _make_server(service, state, settings)
+        server = PacedServer(_configure(service, state, settings), listener)
         fields = {"address": f"https://{bound}", "policy": settings.policy, "fingerprint": identity.fingerprint}
         with contextlib.suppress(KeyboardInterrupt):
             log.info("station listening", extra={"fields": fields})
-            server.run([listener])
+            server.run()
     log.info("station stopped")
 
 
-def _make_server(service: RunningStation, state: Path, settings: Settings) -> uvicorn.Server:
-    config = uvicorn.Config(
+def _configure(service: RunningStation, state: Path, settings: Settings) -> uvicorn.Config:
+    return uvicorn.Config(
         Shortcut(service, create_app(service)),
         http=WholeReplies,
         ssl_certfile=state / CERTIFICATE,
@@ -78,7 +79,6 @@ def _make_server(service: RunningStation, state: Path, settings: Settings) -> uv
         timeout_keep_alive=int(min(3 * settings.period, 120)) + 5,  # a handshake costs more than a round's messages
         timeout_graceful_shutdown=STOP_WAIT,
         limit_concurrency=MAX_CONNECTIONS,
-        backlog=BACKLOG,
         log_config=None,
         log_level="error",
         access_log=False,
@@ -87,7 +87,6 @@ def _make_server(service: RunningStation, state: Path, settings: Settings) -> uv
         proxy_headers=False,
         ws="none",
     )
-    return uvicorn.Server(config)
 
 
 def _listen(address: Address) -> socket.socket:
