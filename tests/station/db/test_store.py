@@ -4,6 +4,7 @@ import secrets
 from contextlib import closing
 from pathlib import Path
 
+import psycopg
 import pytest
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
@@ -87,3 +88,20 @@ def test_a_checkpoint_copies_sqlites_log_into_its_file(station):
     assert b"/only/in/the/log" not in file.read_bytes()
     station.store.checkpoint()
     assert b"/only/in/the/log" in file.read_bytes()
+
+
+def test_a_connection_that_fails_before_libpq_notices_is_given_up(postgres_server, monkeypatch, caplog):
+    """Psycopg may see a socket's error in the instant before the reset, and then calls the connection sound."""
+
+    def fail_once_sent(exchange, *_, **__):
+        monkeypatch.undo()
+        next(exchange)
+        raise psycopg.OperationalError("connection socket closed")
+
+    with closing(Store(postgres_server.new_database())) as opened:
+        with pytest.raises(sa.exc.OperationalError, match="socket closed"), opened.read() as connection:
+            read_fleet(connection)
+            monkeypatch.setattr(psycopg.waiting, "wait", fail_once_sent)
+            connection.exec_driver_sql("SELECT pg_sleep(0.2)")
+        assert opened.settings().period
+    assert caplog.records == []

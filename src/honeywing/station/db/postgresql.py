@@ -51,6 +51,7 @@ class Postgresql:
         except ModuleNotFoundError:
             raise InputError("PostgreSQL needs the extra 'postgres': pip install '.[postgres]'") from None
         sa.event.listen(self.engine, "connect", lambda made, _: self._connections.add(made), insert=True)
+        sa.event.listen(self.engine, "handle_error", _notice_loss)
 
     def begin_read(self, connection: sa.Connection) -> None:
         connection.execution_options(isolation_level="REPEATABLE READ")
@@ -80,6 +81,12 @@ class Postgresql:
     def _choose_schema(self, connection: sa.Connection) -> None:
         if self.search_path:
             connection.execute(_SET_SEARCH_PATH, {"path": self.search_path})
+
+
+def _notice_loss(fault: sa.engine.ExceptionContext) -> None:
+    """An error without a code came from the connection and not the server, even if the driver still calls it sound."""
+    if isinstance(fault.sqlalchemy_exception, sa.exc.OperationalError):
+        fault.is_disconnect = fault.is_disconnect or getattr(fault.original_exception, "sqlstate", None) is None
 
 
 def _parse(text: str) -> sa.URL:
