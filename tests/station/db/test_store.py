@@ -98,10 +98,14 @@ def test_a_connection_that_fails_before_libpq_notices_is_given_up(postgres_serve
         next(exchange)
         raise psycopg.OperationalError("connection socket closed")
 
-    with closing(Store(postgres_server.new_database())) as opened:
-        with pytest.raises(sa.exc.OperationalError, match="socket closed"), opened.read() as connection:
+    def read_and_fail(opened):
+        with opened.read() as connection:
             read_fleet(connection)
             monkeypatch.setattr(psycopg.waiting, "wait", fail_once_sent)
             connection.exec_driver_sql("SELECT pg_sleep(0.2)")
+
+    with closing(Store(postgres_server.new_database())) as opened:
+        with pytest.raises(sa.exc.OperationalError, match="socket closed"):
+            read_and_fail(opened)
         assert opened.settings().period
     assert caplog.records == []
