@@ -227,7 +227,8 @@ def test_what_the_fleet_learns_is_applied_and_what_is_refused_reaches_the_statio
         (tmp_path / "attack.tlog").write_bytes(tlog(flight(sabotage)))
         honeywing("import", tmp_path / "attack.tlog", "--state", at)
         wait_for(lambda: is_refused(vehicle, stranger, sabotage))
-        (visit,) = wait_for(lambda: [each for each in visits_at(at) if each.real_link])
+        # A refusal under a second old is first reported without its commands.
+        (visit,) = wait_for(lambda: [each for each in visits_at(at) if each.real_link and each.commands])
         assert (visit.sensor, visit.src_ip, visit.commands[0].target) == (state.name, STRANGER, "1/1")
         advice = shield.status(lambda status: "mute" in status.latest_refusals[-1]).latest_refusals[-1]
         honeywing("mute", advice.split()[-1], "--state", at)
